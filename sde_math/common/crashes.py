@@ -1,0 +1,22 @@
+"""What the user is told of an error that the program did not foresee."""
+
+import traceback
+from contextlib import suppress
+
+from sde_math.common.errors import SDEMathError
+from sde_math.common.files import make_folder, write_text
+from sde_math.common.settings import data_folder
+
+
+def describe_error(error: BaseException) -> str:
+    """A refusal's own message; for anything else a sentence, with the traceback kept in a file."""
+    if isinstance(error, SDEMathError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "The memory ran out. Use fewer paths, or a larger save_every."
+    sentence = f"An unexpected error occurred ({type(error).__name__}: {str(error)[:300]})."
+    with suppress(SDEMathError):
+        path = make_folder(data_folder()) / "last-error.txt"
+        write_text(path, "".join(traceback.format_exception(error)))
+        return f"{sentence} The details are in {path}."
+    return sentence

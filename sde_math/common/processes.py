@@ -1,0 +1,75 @@
+"""Worker processes, and results gathered in order from any executor."""
+
+import os
+import signal
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import BrokenExecutor, Executor, Future, wait
+from contextlib import contextmanager
+from itertools import islice
+from typing import TypeVar
+
+import psutil
+
+from sde_math.common.errors import SDEMathError
+from sde_math.common.progress import checkpoint
+
+Task = TypeVar("Task")
+Result = TypeVar("Result")
+
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+def _become_worker(parent_id: int) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
+
+    def end_with_parent() -> None:
+        try:
+            while psutil.Process(parent_id).status() != psutil.STATUS_ZOMBIE:
+                time.sleep(0.5)
+        finally:
+            os._exit(1)
+
+    threading.Thread(target=end_with_parent, daemon=True).start()
+
+
+@contextmanager
+def process_pool(workers: int) -> Iterator[Executor]:
+    """Processes that end at once with the block. Unlike multiprocessing's, they need no __main__ guard."""
+    from loky import ProcessPoolExecutor
+
+    pool = ProcessPoolExecutor(workers, initializer=_become_worker, initargs=(os.getpid(),), env=_ONE_THREAD)
+    try:
+        yield pool
+    except BrokenExecutor:
+        raise SDEMathError("workers: a worker process was killed, perhaps for lack of memory. Use fewer.") from None
+    finally:
+        pool.shutdown(wait=True, kill_workers=True)
+
+
+def in_order(
+    executor: Executor,
+    function: Callable[[Task], Result],
+    tasks: Iterable[Task],
+    ahead: int,
+    while_waiting: Callable[[], None] = checkpoint,
+) -> Generator[Result, None, None]:
+    """Like `executor.map`, but cancellable, and with at most `ahead` results in memory."""
+    remaining = iter(tasks)
+    running: deque[Future[Result]] = deque()
+    while True:
+        running.extend(executor.submit(function, task) for task in islice(remaining, ahead - len(running)))
+        if not running:
+            return
+        try:
+            while not wait([running[0]], timeout=0.05).done:
+                while_waiting()
+            yield running.popleft().result()
+        except BaseException:
+            # A process pool is about to be killed whole, and trips over futures that were cancelled.
+            if not type(executor).__module__.startswith("loky"):
+                for future in running:
+                    future.cancel()
+            raise

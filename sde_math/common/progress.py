@@ -1,0 +1,124 @@
+"""Progress, log lines and cancellation.
+
+The callback is held in a context variable, so that any layer can report or be
+cancelled without every function in between having to pass it on.
+"""
+
+import logging
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
+
+from sde_math.common.errors import Cancelled, SDEMathError
+
+_SECONDS_BETWEEN_CALLS = 0.05
+_logger = logging.getLogger("sde_math")
+
+
+@dataclass(frozen=True)
+class Progress:
+    """What a progress callback receives. It cancels the work by returning False."""
+
+    stage: str
+    fraction: float | None = None
+    """How much of this stage is done, from 0 to 1, where that is known."""
+    seconds_left: float | None = None
+    message: str | None = None
+    """A line for the log."""
+
+
+Callback = Callable[[Progress], object]
+
+
+class _Monitor:
+    def __init__(self, callback: Callback) -> None:
+        self.callback = callback
+        self.stage = "Preparing"
+        self.fraction: float | None = None
+        self.stage_began = time.monotonic()
+        self.last_call = 0.0
+
+    def update(self, stage: str, fraction: float | None) -> None:
+        new_stage = stage != self.stage or (fraction or 0.0) < (self.fraction or 0.0)
+        finished = fraction == 1 and self.fraction != 1
+        if new_stage:
+            self.stage_began = time.monotonic()
+        self.stage, self.fraction = stage, fraction
+        self.send(at_once=new_stage or finished)
+
+    def send(self, message: str | None = None, *, at_once: bool = False) -> None:
+        now = time.monotonic()
+        if not at_once and now - self.last_call < _SECONDS_BETWEEN_CALLS:
+            return
+        self.last_call = now
+        elapsed = now - self.stage_began
+        left = elapsed * (1 / self.fraction - 1) if self.fraction and elapsed > 0.2 else None
+        if self.callback(Progress(self.stage, self.fraction, left, message)) is False:
+            raise Cancelled("progress: the work was cancelled.")
+
+
+_monitor: ContextVar[_Monitor | None] = ContextVar("monitor", default=None)
+
+
+@contextmanager
+def monitoring(callback: Callback | None) -> Iterator[None]:
+    """Send the progress of the enclosed work to `callback`; None keeps the one in force."""
+    if callback is not None and not callable(callback):
+        raise SDEMathError("progress: must be a function that takes one Progress, or None.")
+    token = _monitor.set(_monitor.get() if callback is None else _Monitor(callback))
+    try:
+        yield
+    finally:
+        _monitor.reset(token)
+
+
+@contextmanager
+def part_of(stage: str, start: float | None = None, stop: float | None = None) -> Iterator[None]:
+    """Report the enclosed work as `stage`; with `start` and `stop`, as that share of it."""
+    outer = _monitor.get()
+
+    def forward(inner: Progress) -> None:
+        if outer is None:
+            return
+        if start is None or stop is None:
+            outer.update(stage, None)
+        else:
+            reached = start + (stop - start) * (inner.fraction or 0.0)
+            outer.update(stage, max(reached, outer.fraction or 0.0) if outer.stage == stage else reached)
+        if inner.message:
+            outer.send(inner.message, at_once=True)
+
+    with monitoring(forward):
+        yield
+
+
+def report(stage: str, fraction: float | None = None) -> None:
+    if monitor := _monitor.get():
+        monitor.update(stage, fraction)
+
+
+def checkpoint() -> None:
+    """Give the callback a chance to cancel. Cheap enough for inner loops."""
+    if monitor := _monitor.get():
+        monitor.send()
+
+
+def note(message: str) -> None:
+    """Write a line to the log."""
+    _logger.info(message)
+    if monitor := _monitor.get():
+        monitor.send(message, at_once=True)
+
+
+@contextmanager
+def holding(lock: "threading.RLock") -> Iterator[None]:
+    """Take a lock, and stay cancellable while waiting for it."""
+    while not lock.acquire(timeout=_SECONDS_BETWEEN_CALLS):
+        checkpoint()
+    try:
+        yield
+    finally:
+        lock.release()

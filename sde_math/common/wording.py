@@ -1,0 +1,35 @@
+"""Quantities in words."""
+
+import math
+
+
+def duration(seconds: float) -> str:
+    if seconds < 0.1:
+        return "under 0.1 s"
+    for unit, size in (("years", 365 * 86400), ("days", 86400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * size:
+            return f"{seconds / size:,.0f} {unit}" if seconds < 1e6 * size else f"{seconds / size:.0e} {unit}"
+    return f"{seconds:.1f} s" if seconds < 10 else f"{seconds:.0f} s"
+
+
+def memory(size: float) -> str:
+    return f"{size / 1e9:,.1f} GB" if size >= 1e9 else f"{max(size / 1e6, 1):.0f} MB"
+
+
+def counted(number: int, singular: str, plural: str | None = None) -> str:
+    return f"{number:,} {singular if number == 1 else plural or singular + 's'}"
+
+
+def truncation_text(truncation: dict[str, int]) -> str:
+    return ", ".join(f"q({family}) = {q:,}" for family, q in truncation.items())
+
+
+def round_up(value: float) -> float:
+    """To one digit, for a value that the user is advised to type."""
+    exponent = math.floor(math.log10(value))
+    return float(f"{math.ceil(value / 10.0**exponent)}e{exponent}")
+
+
+def round_down(value: float) -> float:
+    exponent = math.floor(math.log10(value))
+    return float(f"{math.floor(value / 10.0**exponent)}e{exponent}")
