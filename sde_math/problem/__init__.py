@@ -1,0 +1,1 @@
+"""Formulas, equations and the problem file: the one door through which input enters."""

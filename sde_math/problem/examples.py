@@ -1,0 +1,23 @@
+"""The bundled examples."""
+
+from pathlib import Path
+
+from sde_math.common.errors import choose
+from sde_math.common.settings import bundled
+from sde_math.problem.problem_file import Problem, load_problem
+
+
+def example_files() -> dict[str, Path]:
+    """The files by example name. A number in front of each file name sets the order."""
+    files = sorted(bundled("resources", "examples").glob("*.toml"))
+    return {path.stem.partition("-")[2]: path for path in files}
+
+
+def example_file(name: str) -> Path:
+    files = example_files()
+    return files[choose(str(name).replace("_", "-").replace(" ", "-"), files, "example")]
+
+
+def example(name: str) -> Problem:
+    """A bundled example, by the name that `sde-math examples` lists."""
+    return load_problem(example_file(name))

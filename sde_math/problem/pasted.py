@@ -1,0 +1,54 @@
+"""A block of cells copied from a spreadsheet, a table or a program."""
+
+import re
+
+from sde_math.common.errors import SDEMathError
+from sde_math.problem.shapes import read_matrix
+
+_NUMBER = r"[-+−]?(?:[0-9]+(?:[.,][0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
+
+
+def split_block(text: str) -> list[list[str]]:
+    """The cells of a pasted block. One formula comes back as a single cell."""
+    text = text.lstrip("\ufeff")
+    if re.match(r"\s*\[\s*\[", text) and text.rstrip().endswith("]"):  # nested lists, as programs print them
+        text = re.sub(r"\]\s*,?\s*\[", "\n", text.strip()[1:-1].strip()[1:-1])
+        lines = text.splitlines()
+        rows = [_outside_brackets(line, ",") if "," in line else line.split() for line in lines]
+    else:
+        lines = [line for line in text.splitlines() if line.strip()]
+        rows = _split_lines(lines) if lines else [[""]]
+    cells = [[cell.strip().strip("\"'") for cell in row] for row in rows]
+    read_matrix(cells, "pasted block")
+    return cells
+
+
+def _split_lines(lines: list[str]) -> list[list[str]]:
+    for separator in "\t;":
+        rows = [line.split("\t") if separator == "\t" else _outside_brackets(line, ";") for line in lines]
+        if any(len(row) > 1 for row in rows):
+            return rows
+    if all(re.fullmatch(_NUMBER, word) and word[-1] != "," for line in lines for word in line.split()):
+        rows = [line.split() for line in lines]
+        if len(rows) > 1 and all(len(row) == 1 and re.fullmatch(r"[-+−]?\d+,\d+", row[0]) for row in rows):
+            raise SDEMathError(
+                "pasted block: the commas are ambiguous: they may separate two columns or mark decimals. "
+                "Use tabs or semicolons between columns, or decimal points."
+            )
+        return rows
+    rows = [_outside_brackets(line, ",") for line in lines]
+    decimal_commas = re.findall(r"(?<![\w.])\d+,\d+(?![\d.])", lines[0])
+    if len(lines) == 1 and len(decimal_commas) == len(rows[0]) - 1:
+        return [lines]
+    return rows
+
+
+def _outside_brackets(line: str, separator: str) -> list[str]:
+    cells, depth, start, in_quotes = [], 0, 0, False
+    for position, character in enumerate(line):
+        depth += (character == "(") - (character == ")")
+        in_quotes ^= character == '"'
+        if character == separator and depth <= 0 and not in_quotes:
+            cells.append(line[start:position])
+            start = position + 1
+    return [*cells, line[start:]]
