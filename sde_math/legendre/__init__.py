@@ -1,0 +1,1 @@
+"""Exact Fourier–Legendre coefficients, their files, the SQLite cache and the generator."""
