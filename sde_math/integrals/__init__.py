@@ -1,0 +1,1 @@
+"""Families of iterated integrals, their truncation, the Wiener path, and the approximations."""

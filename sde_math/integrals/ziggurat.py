@@ -1,0 +1,93 @@
+"""Standard normals as a pure function of 64-bit keys.
+
+A key is scrambled by SplitMix64's finaliser and turned into a normal by a ziggurat. NumPy's
+generators cannot serve: they are sequential, and their streams may change between releases.
+"""
+
+import math
+
+import numpy as np
+
+from sde_math.common.arrays import Bits, Floats
+
+GAMMA = np.uint64(0x9E3779B97F4A7C15)
+MULTIPLIERS = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
+SHIFTS = np.uint64(30), np.uint64(27), np.uint64(31)
+LAYER_BITS = 11
+LAYERS = 2**LAYER_BITS
+TAIL = 4.217018697060729
+"""Where the tail begins: the value for which the layers, all of one area, end at the density's peak."""
+
+_TILE = 2**15  # values worked on together, so that they stay in the cache
+
+
+def _layer_edges() -> Floats:
+    """Layer i is EDGES[i] wide, and wholly under the density up to EDGES[i + 1].
+
+    The lowest layer's overhang stands for an exponential envelope of the tail.
+    """
+    edges = [TAIL + 1 / TAIL, TAIL]
+    area = edges[0] * math.exp(-(TAIL**2) / 2)
+    while len(edges) < LAYERS:
+        edges.append(math.sqrt(-2 * math.log(math.exp(-(edges[-1] ** 2) / 2) + area / edges[-1])))
+    return np.array([*edges, 0.0])
+
+
+EDGES = _layer_edges()
+HEIGHTS = np.exp(-(EDGES**2) / 2)
+UNIT = 2.0 ** (LAYER_BITS - 63)
+_WIDTHS = EDGES[:-1] * UNIT
+
+
+def scrambled(keys: Bits) -> Bits:
+    """Scramble in place."""
+    for shift, multiplier in zip(SHIFTS, MULTIPLIERS):
+        keys ^= keys >> shift
+        keys *= multiplier
+    keys ^= keys >> SHIFTS[2]
+    return keys
+
+
+def normals(row_keys: Bits, column_keys: Bits) -> Floats:
+    """A normal for each sum of a row's and a column's key, shape (rows, columns)."""
+    values = np.empty((len(row_keys), len(column_keys)))
+    rows_at_once = max(_TILE // len(column_keys), 1)
+    places, bits = [], []
+    for row in range(0, len(row_keys), rows_at_once):
+        for column in range(0, len(column_keys), _TILE):
+            tile = scrambled(row_keys[row : row + rows_at_once, None] + column_keys[column : column + _TILE])
+            out = values[row : row + rows_at_once, column : column + _TILE]
+            signed = tile.view(np.int64)
+            layer = signed & (LAYERS - 1)
+            np.multiply(signed >> LAYER_BITS, _WIDTHS.take(layer, mode="clip"), out=out)
+            doubtful = np.flatnonzero(np.abs(out) >= EDGES[1:].take(layer, mode="clip"))
+            places.append(doubtful + (row * len(column_keys) + column))
+            bits.append(tile.ravel()[doubtful])
+    values.ravel()[np.concatenate(places)] = _by_rejection(np.concatenate(bits))
+    return values
+
+
+def _by_rejection(bits: Bits) -> Floats:
+    """The whole algorithm, for the few draws that fall outside the inner rectangles."""
+    if not len(bits):
+        return np.empty(0)
+    signed = bits.view(np.int64)
+    layer = signed & (LAYERS - 1)
+    x = (signed >> LAYER_BITS) * _WIDTHS[layer]
+    inside = np.abs(x) < EDGES[layer + 1]
+    first, second, fresh = scrambled(bits + GAMMA * np.arange(1, 4, dtype=np.uint64)[:, None])
+    height = _uniform(first)
+    beyond = -np.log(_uniform(second)) / TAIL
+    in_tail = (layer == 0) & ~inside
+    accepted = inside | np.where(
+        in_tail,
+        height < np.exp(-(beyond**2) / 2),
+        HEIGHTS[layer] + height * (HEIGHTS[layer + 1] - HEIGHTS[layer]) < np.exp(-(x**2) / 2),
+    )
+    values: Floats = np.where(in_tail, np.copysign(TAIL + beyond, x), x)
+    values[~accepted] = _by_rejection(fresh[~accepted])
+    return values
+
+
+def _uniform(bits: Bits) -> Floats:
+    return ((bits >> np.uint64(12)).astype(np.float64) + 0.5) * 2.0**-52
