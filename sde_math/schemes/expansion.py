@@ -1,0 +1,197 @@
+"""The unified Taylor expansion, from which all eleven schemes come:
+
+    y' = y + Σ Δʲ/j! · Σᵢ [G_{l₁}⁽ⁱ¹⁾ … G_{lₖ}⁽ⁱᵏ⁾ Lʲ x] · I_l⁽ⁱ⁾   over 1 ≤ rank(l) + 2j ≤ r,
+
+and for odd r the further term Δʰ/h! · Lʰ x with h = (r + 1)/2. A Stratonovich scheme has L̄ for L,
+except in that last term.
+"""
+
+import math
+import threading
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cache, lru_cache
+from itertools import product
+
+from sde_math.common.progress import holding
+from sde_math.integrals.families import Family, Indices, Integral, families_up_to, rank
+from sde_math.problem.equations import SDE
+from sde_math.schemes.catalogue import Scheme
+from sde_math.schemes.graph import ONE, ZERO, Node, Weight
+from sde_math.schemes.operators import L_BAR, WORK_LIMIT, L, Operators, TooLarge
+from sde_math.schemes.program import Program
+
+Vector = dict[int, Node]
+"""The non-zero components of a vector function."""
+Shape = tuple[int, ...]
+"""A word of operators without its indices: the numbers of L before, between and after its G₀."""
+Words = dict[Shape, dict[Indices, Vector]]
+Brackets = dict[tuple[Family, int], dict[Indices, Vector]]
+"""The non-zero [G_l⁽ⁱ⁾ Lʲ x] by (l, j) and i."""
+
+_WORK_PER_WORD = 8
+_WORK_TO_FORECAST_FROM = 40_000
+
+
+@cache
+def _words_of(family: Family, j: int) -> list[tuple[Fraction, Shape]]:
+    """G_l Lʲ in words, by G_p = (1/p!) Σₛ (−1)ˢ C(p, s) Lˢ G₀ L^(p−s)."""
+    words = []
+    for before in product(*(range(p + 1) for p in family)):
+        after = [p - s for p, s in zip(family, before)]
+        weight = Fraction((-1) ** sum(before), math.prod(map(math.factorial, (*before, *after))))
+        words.append((weight, tuple(a + b for a, b in zip((0, *after), (*before, j)))))
+    return words
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """One scheme for one equation. The program maps (x…, t, √Δ, unit-step integrals…) to the next x."""
+
+    scheme: Scheme
+    brackets: Brackets
+    integrals: tuple[Integral, ...]
+    program: Program
+
+
+class Expansion:
+    """All that is derived for one equation in one calculus. It grows on demand, and threads may share it."""
+
+    def __init__(self, sde: SDE, calculus: str) -> None:
+        self.sde = sde
+        self._drift_letter = L if calculus == "ito" else L_BAR
+        self._lock = threading.RLock()
+        self._operators = Operators(sde)
+        self._graph = self._operators.graph
+        self._words: list[Words] = [{(0,): {(): dict(enumerate(self._operators.state))}}]
+        self._work = [0]
+        self._steps: dict[Scheme, Step] = {}
+
+    def words(self, wanted_rank: int) -> Words:
+        """Every word of that rank applied to x, where it does not vanish. G₀ has rank 1, and L rank 2."""
+        with holding(self._lock):
+            while len(self._words) <= wanted_rank:
+                known = len(self._words) - 1
+                if self._work[known] > _WORK_TO_FORECAST_FROM and self._forecast(known, wanted_rank) > WORK_LIMIT:
+                    raise TooLarge("scheme: its expansion for this equation has too many terms. Use a lower order.")
+                began = self._operators.work
+                self._operators.work_limit = began + WORK_LIMIT
+                self._words.append(self._next_words(self._words))
+                self._work.append(self._work[-1] + self._operators.work - began)
+            return self._words[wanted_rank]
+
+    def within(self, wanted_rank: int, work: float) -> bool:
+        """Whether a rank is forecast to take no more than that work. Derives the ranks below it while they do."""
+        for known in range(1, wanted_rank):
+            self.words(known)
+            if self._forecast(known, known + 1) > work:
+                return False
+        return True
+
+    def _forecast(self, known: int, wanted_rank: int) -> float:
+        growth = self._work[known] / max(self._work[known - 1], 1) if known > 2 else 4.0
+        return float(self._work[known] * growth ** (wanted_rank - known))
+
+    def _next_words(self, by_rank: list[Words]) -> Words:
+        operators = self._operators
+        words: Words = defaultdict(lambda: defaultdict(dict))
+        for shape, indices, component, node in _entries(by_rank[-1]):
+            for i in operators.noises_acting_on(node):
+                operators.spend(_WORK_PER_WORD)
+                if (result := operators.apply(i, node)) != ZERO:
+                    words[(0, *shape)][(i, *indices)][component] = result
+        for shape, indices, component, node in _entries(by_rank[-2] if len(by_rank) > 1 else {}):
+            if (result := operators.apply(self._drift_letter, node)) != ZERO:
+                words[(shape[0] + 1, *shape[1:])][indices][component] = result
+        return {shape: dict(members) for shape, members in words.items()}
+
+    def drift_power(self, h: int) -> Vector:
+        """Lʰ x."""
+        with holding(self._lock):
+            self._operators.work_limit = self._operators.work + WORK_LIMIT
+            vector = dict(enumerate(self._operators.state))
+            for _ in range(h):
+                applied = {component: self._operators.apply(L, node) for component, node in vector.items()}
+                vector = {component: node for component, node in applied.items() if node != ZERO}
+            return vector
+
+    def step(self, scheme: Scheme) -> Step:
+        with holding(self._lock):
+            if scheme not in self._steps:
+                try:
+                    self._steps[scheme] = self._build_step(scheme)
+                except TooLarge:
+                    raise TooLarge(
+                        f"scheme: {scheme.label} has too many terms for this equation (n = {self.sde.n}, "
+                        f'm = {self.sde.m}). Use a lower order; "euler" always works.'
+                    ) from None
+            return self._steps[scheme]
+
+    def program(self, nodes: list[Node]) -> Program:
+        """A program from (x…, t) to the given nodes."""
+        with holding(self._lock):
+            return self._graph.program([*self._operators.state, self._operators.time], nodes)
+
+    def _bracket(self, family: Family, j: int) -> dict[Indices, Vector]:
+        words = self.words(rank(family) + 2 * j)
+        if not any(family):
+            return words.get((*family, j), {})
+        terms: dict[tuple[Indices, int], list[tuple[Weight, Node, Node]]] = defaultdict(list)
+        for weight, shape in _words_of(family, j):
+            for _, indices, component, node in _entries({shape: words.get(shape, {})}):
+                terms[indices, component].append((weight, node, ONE))
+        bracket: dict[Indices, Vector] = defaultdict(dict)
+        for (indices, component), parts in terms.items():
+            if (node := self._graph.sum(parts)) != ZERO:
+                bracket[indices][component] = node
+        return dict(bracket)
+
+    def _build_step(self, scheme: Scheme) -> Step:
+        self.words(scheme.r)
+        brackets: Brackets = {
+            (family, j): self._bracket(family, j)
+            for family in ((), *families_up_to(scheme.r))
+            for j in range(0 if family else 1, (scheme.r - rank(family)) // 2 + 1)
+        }
+        if scheme.r % 2:
+            h = (scheme.r + 1) // 2
+            brackets[(), h] = {(): self.drift_power(h)}
+        integrals = tuple(sorted({(family, i) for (family, _), members in brackets.items() if family for i in members}))
+        return Step(scheme, brackets, integrals, self._step_program(brackets, integrals))
+
+    def _step_program(self, brackets: Brackets, integrals: tuple[Integral, ...]) -> Program:
+        graph, operators = self._graph, self._operators
+        inputs = {integral: graph.input(integral) for integral in integrals}
+        root_step = graph.input("root of the step")
+        # The integrals come for a unit step, so each term carries the power rank + 2j of √Δ.
+        terms: dict[tuple[int, int], list[tuple[Weight, Node, Node]]] = defaultdict(list)
+        for (family, j), members in brackets.items():
+            weight = Fraction(1, math.factorial(j)) if j > 1 else 1
+            for indices, vector in members.items():
+                for component, node in vector.items():
+                    integral = inputs[family, indices] if family else ONE
+                    terms[component, rank(family) + 2 * j].append((weight, node, integral))
+        powers = [ONE]
+        increments: dict[int, list[tuple[Weight, Node, Node]]] = defaultdict(list)
+        for (component, power), parts in sorted(terms.items(), reverse=True):
+            while len(powers) <= power:
+                powers.append(graph.product(powers[-1], root_step))
+            increments[component].append((1, graph.sum(parts), powers[power]))
+        outputs = [graph.sum([*increments[c], (1, x, ONE)]) for c, x in enumerate(operators.state)]
+        return graph.program([*operators.state, operators.time, root_step, *inputs.values()], outputs)
+
+
+def _entries(words: Words) -> Iterator[tuple[Shape, Indices, int, Node]]:
+    for shape, members in words.items():
+        for indices, vector in members.items():
+            for component, node in vector.items():
+                yield shape, indices, component, node
+
+
+expansion_of = lru_cache(maxsize=8)(Expansion)
+
+
+def step_of(sde: SDE, scheme: Scheme) -> Step:
+    return expansion_of(sde, scheme.calculus).step(scheme)
