@@ -1,0 +1,1 @@
+"""Stepping, ensembles, linear systems, the Solution and its export."""

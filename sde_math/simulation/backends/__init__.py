@@ -1,0 +1,1 @@
+"""The two ways to do the arithmetic: NumPy, the reference, and Numba."""

@@ -1,0 +1,122 @@
+"""The compiled loops. They read tables, so they are compiled once and not for each equation."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+
+from sde_math.common.arrays import Bits, Floats
+from sde_math.simulation.backends.availability import COMPILED_MARK, kernel_cache
+from sde_math.simulation.backends.lane_functions import apply
+from sde_math.simulation.backends.lane_normals import draw, scrambled
+from sde_math.simulation.backends.lanes import Function, add_product, inlined, load, spread, store
+from sde_math.simulation.backends.tables import LANES, SUM, Table
+
+_SLOTS = numba.uint32[::1]
+_TABLE = numba.types.NamedTuple((*[_SLOTS] * 3, numba.float64[::1], *[_SLOTS] * 3, numba.int64), Table)
+_WORK, _KEYS = numba.float64[::1], numba.uint64[::1]
+
+
+def _kernel(*argument_types: Any) -> Callable[[Function], Function]:
+    """Compile now, cached in the data folder and never beside the source."""
+
+    def compile_now(function: Function) -> Function:
+        build = numba.njit(numba.void(*argument_types), nogil=True, error_model="numpy", cache=True)
+        elsewhere, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(kernel_cache())
+        try:
+            kernel_cache().mkdir(parents=True, exist_ok=True)
+            (kernel_cache() / COMPILED_MARK).touch()
+            compiled: Function = build(function)
+        except Exception:  # a read-only or full folder, or a damaged cache
+            compiled = numba.njit(numba.void(*argument_types), nogil=True, error_model="numpy")(function)
+        finally:
+            numba.config.CACHE_DIR = elsewhere
+        return compiled
+
+    return compile_now
+
+
+@inlined
+def _run(work: Floats, table: Table, active: int) -> None:
+    opcodes, targets, ends, weights, lefts, rights, _, _ = table
+    start = np.uint32(0)
+    for k in range(len(opcodes)):
+        if opcodes[k] == SUM:
+            total = spread(0.0)
+            for p in range(np.uint64(start), np.uint64(ends[k])):
+                left, right = load(work, lefts[p] * LANES), load(work, rights[p] * LANES)
+                total = add_product(total, spread(weights[p]), left, right)
+            store(work, targets[k] * LANES, total)
+        else:
+            slots = targets[k], lefts[start], rights[start], table.slot_count
+            apply(opcodes[k], work, slots, active)
+        start = ends[k]
+
+
+@inlined
+def _copy(source: Floats, source_start: int, target: Floats, target_start: int, count: int) -> None:
+    if count == LANES:
+        store(target, target_start, load(source, source_start))
+    else:
+        for lane in range(count):
+            target[target_start + lane] = source[source_start + lane]
+
+
+@_kernel(_WORK, _TABLE, _KEYS, _KEYS, _KEYS, _WORK, _WORK)
+def integrals(
+    work: Floats, table: Table, step_keys: Bits, path_keys: Bits, cell_keys: Bits, zeta: Floats, out: Floats
+) -> None:
+    """Fill `out` (integrals × samples) from `zeta` (cells × samples) or, if that is empty, from the keys."""
+    samples = len(out) // len(table.outputs)
+    sample_keys = np.zeros(LANES, np.uint64)
+    store(work, 0, spread(1.0))
+    step = path = 0
+    for first in range(0, samples, LANES):
+        active = min(LANES, samples - first)
+        if len(zeta):
+            for cell in range(len(zeta) // samples):
+                _copy(zeta, cell * samples + first, work, (cell + 1) * LANES, active)
+        else:
+            for lane in range(active):
+                sample_keys[lane] = step_keys[step] + path_keys[path]
+                path += 1
+                if path == len(path_keys):
+                    step, path = step + 1, 0
+            for lane in range(len(sample_keys)):
+                sample_keys[lane] = scrambled(sample_keys[lane])
+            draw(work, sample_keys, cell_keys)
+        _run(work, table, active)
+        for row in range(len(table.outputs)):
+            _copy(work, table.outputs[row] * LANES, out, row * samples + first, active)
+
+
+@_kernel(_WORK, _TABLE, _WORK, _WORK, _WORK, _WORK, _WORK)
+def advance(
+    work: Floats,
+    table: Table,
+    state: Floats,
+    starts: Floats,
+    roots: Floats,
+    unit_integrals: Floats,
+    states: Floats,
+) -> None:
+    """Fill `states` (steps × n × paths) from `state` (n × paths) and integrals (… × steps × paths)."""
+    n, steps = len(table.outputs), len(starts)
+    paths = len(state) // n
+    rows = len(unit_integrals) // (steps * paths)
+    store(work, 0, spread(1.0))
+    for step in range(steps):
+        before = state if step == 0 else states
+        offset = max(step - 1, 0) * n * paths
+        store(work, (n + 1) * LANES, spread(starts[step]))
+        store(work, (n + 2) * LANES, spread(roots[step]))
+        for first in range(0, paths, LANES):
+            active = min(LANES, paths - first)
+            for k in range(n):
+                _copy(before, offset + k * paths + first, work, (k + 1) * LANES, active)
+            for row in range(rows):
+                _copy(unit_integrals, (row * steps + step) * paths + first, work, (n + 3 + row) * LANES, active)
+            _run(work, table, active)
+            for k in range(n):
+                _copy(work, table.outputs[k] * LANES, states, (step * n + k) * paths + first, active)
