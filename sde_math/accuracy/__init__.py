@@ -1,0 +1,1 @@
+"""Convergence studies, and advice on scheme, step and truncation."""

@@ -1,0 +1,189 @@
+"""The cheapest scheme, step and truncation for a wanted error.
+
+The error model proposes, a pilot run against a finer reference measures, and the model is
+corrected until the two agree.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from sde_math.accuracy.candidates import Candidate, Candidates
+from sde_math.accuracy.convergence import require_nonlinear
+from sde_math.accuracy.pathwise import Trial
+from sde_math.common.errors import SDEMathError, collecting_warnings, warn
+from sde_math.common.progress import Callback, monitoring, note, part_of
+from sde_math.common.wording import counted, duration, round_up
+from sde_math.integrals.noise import SeededNoise
+from sde_math.problem.equations import SDE
+from sde_math.problem.formula import read_integer, read_positive
+from sde_math.schemes.catalogue import CATALOGUE
+from sde_math.simulation.grid import read_interval
+from sde_math.simulation.options import MOST, read_options, refuse_unknown
+from sde_math.simulation.planning.plan import make_plan
+
+_NOISE = SeededNoise(0, stream=2)
+_STAGE = "Choosing a scheme"
+_AIM, _CLOSE_ENOUGH = 0.88, 0.6  # shares of the tolerance
+_ROUNDS = 8
+_REFINEMENT = 4
+_FEWEST_PATHS, _MOST_PATHS = 64, 8192
+_SECONDS_PER_PILOT, _LONGEST_PILOT, _SECONDS_IN_ALL = 0.7, 2.0, 6.0
+_MOST_PILOT_STEPS = 100_000
+_MOST_FAILED_SHARE = 0.01
+_DEFAULT_TIME_LIMIT = 3600
+
+
+@dataclass(frozen=True)
+class Advice:
+    settings: dict[str, Any]
+    """Scheme, dt and q, for `solve(sde, t1=…, **settings)`."""
+    steps: int
+    error: float
+    """The RMS error to expect at t1."""
+    measured: bool
+    """False if the setting itself was too dear for a pilot run, and its error is extrapolated."""
+    warnings: list[str]
+
+    def __str__(self) -> str:
+        return (
+            f"{CATALOGUE[self.settings['scheme']].label} with dt = {self.settings['dt']:.6g} "
+            f"({counted(self.steps, 'step')}): RMS error at t1 about {self.error:.1e}, "
+            f"{'measured on pilot paths' if self.measured else 'extrapolated from coarser pilot runs'}"
+        )
+
+
+@dataclass(frozen=True)
+class _Measurement:
+    candidate: Candidate
+    error: float
+    bound: float
+    """The error plus its sampling margin."""
+    lost_share: float
+
+
+def advise(
+    sde: SDE,
+    *,
+    t0: object = 0,
+    t1: object = None,
+    tolerance: object = None,
+    paths: object = 1000,
+    time_limit: object = None,
+    progress: Callback | None = None,
+    **misspelt: object,
+) -> Advice:
+    """Choose the setting that reaches an RMS error of `tolerance` at t1 most cheaply for that many paths.
+
+    If no setting does within `time_limit` seconds (an hour), the refusal names a tolerance that can be reached.
+    """
+    refuse_unknown(misspelt, ("t0", "t1", "tolerance", "paths", "time_limit", "progress"))
+    sde = require_nonlinear(sde)
+    start, end = read_interval(t0, t1)
+    wanted = min(read_positive(tolerance, "tolerance"), 1e100)
+    limit = read_positive(_DEFAULT_TIME_LIMIT if time_limit is None else time_limit, "time_limit")
+    path_count = read_integer(paths, "paths", 1, MOST)
+    with monitoring(progress), collecting_warnings() as warnings, part_of(_STAGE):
+        advisor = _Advisor(sde, start, end, path_count, limit)
+        return replace(advisor.advice(wanted), warnings=list(warnings))
+
+
+class _Advisor:
+    def __init__(self, sde: SDE, t0: float, t1: float, paths: int, time_limit: float) -> None:
+        self._sde, self._paths, self._time_limit = sde, paths, time_limit
+        self._settings = {"t0": t0, "t1": t1, "keep": 0, "save_every": MOST, "seed": 0, "time_limit": 1e30}
+        self._candidates = Candidates(sde, t0, t1, paths)
+        self._measurements: list[_Measurement] = []
+        self._spent = 0.0
+
+    def advice(self, tolerance: float) -> Advice:
+        self._feasible(tolerance)
+        goal = tolerance
+        while not (passed := self._calibrate(goal)):
+            if len(self._measurements) >= _ROUNDS or self._spent > _SECONDS_IN_ALL or goal > 1e100:
+                raise self._not_confirmed(tolerance)
+            goal *= 2  # too dear to try: learn from a coarser setting
+        if passed.lost_share:
+            warn(f"{passed.lost_share:.1%} of the pilot paths failed; the error is that of the others.")
+        if passed.bound <= tolerance:
+            return Advice(passed.candidate.settings, passed.candidate.steps, passed.error, True, [])
+        self._candidates.learn(passed.candidate, passed.bound, too_large=False)
+        self._candidates.require_steps(passed.candidate.steps // 2)
+        chosen = self._feasible(tolerance)
+        warn(
+            "The advised setting is too dear for a pilot run, so its error is extrapolated from one that "
+            f"reached {passed.error:.1e}."
+        )
+        return Advice(chosen.settings, chosen.steps, self._candidates.expected_error(chosen), False, [])
+
+    def _calibrate(self, goal: float) -> _Measurement | None:
+        """The cheapest setting that was measured to reach the goal, if any could be."""
+        while len(self._measurements) < _ROUNDS and self._spent <= _SECONDS_IN_ALL:
+            candidate = self._candidates.cheapest(_AIM * goal)
+            if candidate is None:
+                break
+            earlier = [m for m in self._measurements if m.candidate.settings == candidate.settings]
+            measurement = earlier[0] if earlier else self._measure(candidate)
+            if measurement is None or (earlier and measurement.bound <= goal):
+                break
+            self._measurements.append(measurement)
+            self._candidates.learn(candidate, measurement.bound, too_large=measurement.bound > goal)
+            if _CLOSE_ENOUGH * goal <= measurement.bound <= goal:
+                break
+        passed = [measurement for measurement in self._measurements if measurement.bound <= goal]
+        return min(passed, key=lambda measurement: measurement.candidate.seconds, default=None)
+
+    def _measure(self, candidate: Candidate) -> _Measurement | None:
+        if candidate.steps > _MOST_PILOT_STEPS:
+            return None
+        trial = self._trial(candidate, _FEWEST_PATHS)
+        if trial.seconds(_FEWEST_PATHS) > _LONGEST_PILOT:
+            return None
+        paths = _FEWEST_PATHS
+        while paths < _MOST_PATHS and trial.seconds(2 * paths) <= _SECONDS_PER_PILOT:
+            paths *= 2
+        self._spent += trial.seconds(paths)
+        squares = self._trial(candidate, paths).squares(range(paths), _STAGE)
+        # The reference shares part of the error that truncation causes; its gap is the part that is missed.
+        errors = squares.errors[0] + np.nan_to_num(squares.reference_gap)
+        sound = np.isfinite(errors)
+        error = bound = math.inf
+        if sound.any() and np.mean(~sound & np.isfinite(squares.truth)) <= _MOST_FAILED_SHARE:
+            with np.errstate(all="ignore"):
+                mean, spread = errors[sound].mean(), errors[sound].std() / math.sqrt(sound.sum())
+            if math.isfinite(mean + spread):
+                error, bound = math.sqrt(mean), math.sqrt(mean + spread)
+        note(f"Pilot: {candidate.scheme.label}, {counted(candidate.steps, 'step')}: RMS error {error:.2e}")
+        return _Measurement(candidate, error, bound, float(np.mean(~sound)))
+
+    def _trial(self, candidate: Candidate, paths: int) -> Trial:
+        options = read_options(self._sde, self._settings | candidate.settings | {"paths": paths})
+        return Trial(self._sde, [make_plan(self._sde, options)], _NOISE, None, _REFINEMENT)
+
+    def _within_limit(self, tolerance: float) -> Candidate | None:
+        candidate = self._candidates.cheapest(_AIM * tolerance)
+        return candidate if candidate and candidate.seconds <= self._time_limit else None
+
+    def _feasible(self, tolerance: float) -> Candidate:
+        if candidate := self._within_limit(tolerance):
+            return candidate
+        low, high = math.log10(tolerance), 100.0
+        while high - low > 0.1:
+            middle = (low + high) / 2
+            low, high = (low, middle) if self._within_limit(10**middle) else (middle, high)
+        mend = "Use fewer paths." if high == 100 else f"A tolerance of {round_up(2 * 10**high):.0e} can be reached."
+        raise SDEMathError(
+            f"tolerance: {tolerance:g} cannot be reached for {counted(self._paths, 'path')} within "
+            f"{duration(self._time_limit)}. {mend}"
+        )
+
+    def _not_confirmed(self, tolerance: float) -> SDEMathError:
+        best = min((measurement.bound for measurement in self._measurements), default=math.inf)
+        reached = f"A tolerance of {round_up(best):.0e} can be reached" if 0 < best < math.inf else "Paths fail"
+        return SDEMathError(
+            f"tolerance: {tolerance:g} cannot be reached in pilot runs: the error does not fall as the schemes "
+            f"promise, as with chaos, stiffness or formulas that are not smooth. "
+            f"{reached}; a shorter interval may help."
+        )

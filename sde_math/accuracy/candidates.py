@@ -1,0 +1,114 @@
+"""The cheapest setting that the error model expects to reach a given error."""
+
+import math
+from bisect import bisect_left
+from dataclasses import dataclass
+
+from sde_math.common.errors import SDEMathError
+from sde_math.common.progress import checkpoint
+from sde_math.integrals.families import LEVY, Truncation, by_name, truncated_families
+from sde_math.problem.equations import SDE
+from sde_math.schemes.catalogue import ITO_SCHEMES, Scheme
+from sde_math.schemes.expansion import expansion_of, step_of
+from sde_math.simulation.backends.availability import numba_version
+from sde_math.simulation.planning.cost import taylor_workload
+from sde_math.simulation.planning.error_model import ErrorModel, error_model
+from sde_math.simulation.planning.frontier import frontier
+from sde_math.simulation.planning.pilot import CHEAP_WORK
+
+_MOST_STEPS = 10**9
+_HIGHEST_Q = 2_000
+_STEP_FACTORS = (1, 1.1, 1.25, 1.5, 2, 3, *(4**power for power in range(1, 12)))
+_SECONDS_PER_COEFFICIENT = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    scheme: Scheme
+    steps: int
+    dt: float
+    truncation: Truncation
+    modelled_error: float
+    """RMS, before any correction by measurement."""
+    seconds: float
+
+    @property
+    def settings(self) -> dict[str, object]:
+        return {"scheme": self.scheme.name, "dt": self.dt} | (
+            {"q": by_name(self.truncation)} if self.truncation else {}
+        )
+
+
+class Candidates:
+    """Only Itô schemes: with exact integrals a Stratonovich scheme is the same, and truncated it is biased."""
+
+    def __init__(self, sde: SDE, t0: float, t1: float, paths: int) -> None:
+        self._sde, self._span, self._paths = sde, t1 - t0, paths
+        self._backend = "numba" if numba_version() else "numpy"
+        self._models: dict[Scheme, ErrorModel] = {}
+        for r, scheme in ITO_SCHEMES.items():
+            if (r > 2 and not sde.smooth) or not expansion_of(sde, "ito").within(r, CHEAP_WORK):
+                break
+            if model := error_model(sde, scheme, t0, t1):
+                self._models[scheme] = model
+        if not self._models:
+            raise SDEMathError("tolerance: no pilot run of this equation stays finite. Solve it to see why.")
+        self._corrections = dict.fromkeys(self._models, 1.0)
+        self._fewest_steps = dict.fromkeys(self._models, 1)
+        self._measured: set[Scheme] = set()
+
+    def expected_error(self, candidate: Candidate) -> float:
+        return candidate.modelled_error * self._corrections[candidate.scheme]
+
+    def learn(self, candidate: Candidate, error: float, *, too_large: bool) -> None:
+        """Correct the model by a measurement."""
+        scheme, ratio = candidate.scheme, error / candidate.modelled_error
+        if too_large and not error < 30 * self.expected_error(candidate):
+            # Not inaccurate but unstable: the model says nothing of such steps, for any scheme.
+            for other in self._models:
+                self._fewest_steps[other] = max(self._fewest_steps[other], 2 * candidate.steps)
+            self._fewest_steps[scheme] = 3 * candidate.steps
+            return
+        self._measured.add(scheme)
+        ratio = max(ratio, self._corrections[scheme] / 30)
+        for other in self._models:
+            if other == scheme or other not in self._measured:
+                self._corrections[other] = ratio
+
+    def require_steps(self, steps: int) -> None:
+        for scheme in self._models:
+            self._fewest_steps[scheme] = max(self._fewest_steps[scheme], steps)
+
+    def cheapest(self, error: float) -> Candidate | None:
+        found = (self._cheapest_of(scheme, (error / self._corrections[scheme]) ** 2) for scheme in self._models)
+        return min(filter(None, found), key=lambda candidate: candidate.seconds, default=None)
+
+    def _cheapest_of(self, scheme: Scheme, allowed: float) -> Candidate | None:
+        sde, model, step = self._sde, self._models[scheme], step_of(self._sde, scheme)
+        counts = range(self._fewest_steps[scheme], _MOST_STEPS)
+        fewest = counts.start + bisect_left(
+            counts, True, key=lambda steps: model.own_error(self._span / steps) <= allowed
+        )
+        best = None
+        for steps in sorted({math.ceil(fewest * factor) for factor in _STEP_FACTORS if fewest * factor < _MOST_STEPS}):
+            checkpoint()
+            dt = self._span / steps
+            choices, own = (
+                frontier(model, step, sde.m, dt, {}, _HIGHEST_Q, self._backend),
+                model.own_error(dt),
+            )
+            index = choices.first_within(allowed - own)
+            if index is None or own + steps * model.rounding / 1e4 > allowed:
+                continue
+            truncation = dict.fromkeys(truncated_families(scheme.r), 0) | choices.truncation(index)
+            seconds = taylor_workload(step, truncation, sde.n, sde.m).seconds(self._backend, steps, self._paths)
+            seconds += _SECONDS_PER_COEFFICIENT * sum(
+                (q + 1) ** len(f) for f, q in truncation.items() if f != LEVY and q
+            )
+            if best is None or seconds < best.seconds:
+                best = Candidate(scheme, steps, dt, truncation, math.sqrt(own + choices.errors[index]), seconds)
+            elif seconds > 2 * best.seconds:
+                break
+            if index == 0:
+                break
+        return best
