@@ -1,0 +1,41 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --editable
+
+.PHONY: run test lint bench screenshots system-packages
+
+run: $(VENV)/with-run | system-packages
+	@$(BIN)/python main.py
+
+test: $(VENV)/with-test | system-packages
+	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal
+
+lint: $(VENV)/with-test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: $(VENV)/with-bench
+	$(BIN)/python benchmarks/speed.py
+
+screenshots: $(VENV)/with-run | system-packages
+	$(BIN)/python scripts/screenshots.py
+
+system-packages:
+	@sh scripts/system-packages.sh $$($(PYTHON) -c "import ensurepip" 2>/dev/null || echo python3-venv)
+
+$(BIN)/pip: | system-packages
+	@$(PYTHON) -c "import sys; sys.exit(sys.version_info < (3, 11) and 'SDE-MATH needs Python 3.11 or newer: make PYTHON=python3.11')"
+	$(PYTHON) -m venv $(VENV)
+
+# Numba can lag behind the newest Python, and everything runs without it. Its loops are compiled here, once.
+$(VENV)/with-run: pyproject.toml | $(BIN)/pip
+	$(INSTALL) ".[fast]" || $(INSTALL) .
+	@$(BIN)/python -c "import sde_math.simulation.backends.kernels" 2>/dev/null || true
+	@touch $@
+
+$(VENV)/with-%: pyproject.toml | $(BIN)/pip
+	$(INSTALL) ".[$*]"
+	@touch $@

@@ -1,0 +1,9 @@
+"""Extends the coefficient database. Without arguments, shows what it holds and how."""
+
+import sys
+
+import config
+from sde_math.cli import main
+
+if __name__ == "__main__":
+    raise SystemExit(main(["coefficients", *sys.argv[1:]], config))

@@ -1,0 +1,47 @@
+"""The chart of a convergence study."""
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
+
+from sde_math.accuracy.study import Study
+from sde_math.charts.style import add_legend, add_title, dress, new_figure, scheme_pen
+from sde_math.schemes.catalogue import CATALOGUE
+
+
+def study_figure(study: Study, title: str = "") -> Figure:
+    figure = new_figure(10, 5)
+    draw_study(figure, study, title)
+    return figure
+
+
+def draw_study(figure: Figure, study: Study, title: str = "") -> None:
+    figure.clear()
+    add_title(figure, title)
+    by_step, by_time = figure.subplots(1, 2, sharey=True)
+    order = np.argsort(study.dts)
+    entries = {}
+    for name, errors in study.errors.items():
+        pen, scheme = scheme_pen(name), CATALOGUE[name]
+        shown = order[errors[order] > 0]
+        bars = np.abs(study.intervals[name][shown] - errors[shown, None]).T
+        marker = "o" if scheme.calculus == "ito" else "s"
+        for axes, x in ((by_step, study.dts), (by_time, study.seconds[name])):
+            axes.errorbar(
+                x[shown], errors[shown], bars, color=pen.colour, linestyle=pen.dashes, marker=marker, ms=4, capsize=2
+            )
+        slope = "" if np.isnan(study.orders[name]) else f": order {study.order_text(name)}"
+        entries[scheme.label + slope] = Line2D([], [], color=pen.colour, linestyle=pen.dashes, marker=marker, ms=4)
+    if any((errors > 0).any() for errors in study.errors.values()):
+        for axes in (by_step, by_time):
+            axes.set(xscale="log", yscale="log")
+            axes.xaxis.set_minor_formatter(NullFormatter())
+        shown_dts = study.dts[order][:: -(-len(order) // 5)]
+        by_step.set_xticks(shown_dts, [f"{dt:.3g}" for dt in shown_dts])
+        low, high = by_time.get_xlim()
+        by_time.xaxis.set_major_locator(LogLocator(subs=(1,) if high > 30 * low else (1, 2, 5)))
+        by_time.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+    dress(by_step, "step dt", "RMS error at t1, with 95% interval")
+    dress(by_time, f"seconds for {study.paths:,} paths", "")
+    add_legend(figure, entries)

@@ -1,0 +1,56 @@
+"""The commands. Each imports what it needs when it runs, so that --help answers at once."""
+
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from pathlib import Path
+from types import ModuleType
+
+from sde_math.cli.arguments import parse
+from sde_math.cli.console import console
+from sde_math.common.crashes import describe_error
+from sde_math.common.errors import SDEMathError, choose
+from sde_math.common.settings import configure
+
+_SETTINGS = ("DATABASE", "COEFFICIENT_FOLDERS", "WORKERS", "PORTION_SIZE")
+_REFUSED, _INTERRUPTED = 2, 130
+
+
+def main(arguments: Sequence[str] | None = None, config: ModuleType | None = None) -> int:
+    """Run a command, and return its exit status."""
+    try:
+        with console():
+            given = parse(list(sys.argv[1:] if arguments is None else arguments))
+            if config:
+                _apply(config)
+            status: int = import_module(f"sde_math.cli.{given.command}").run(given)
+            sys.stdout.flush()
+            return status
+    except KeyboardInterrupt:
+        print("Interrupted.", file=sys.stderr)
+        return _INTERRUPTED
+    except BrokenPipeError:  # the reader, such as head, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except Exception as error:
+        print(f"error: {describe_error(error)}", file=sys.stderr)
+        return _REFUSED if isinstance(error, SDEMathError) else 1
+
+
+def _apply(config: ModuleType) -> None:
+    folder = Path(config.__file__ or ".").parent
+
+    def anchored(value: object) -> object:
+        """Relative paths start at config.py, wherever the program is started from."""
+        if isinstance(value, list | tuple):
+            return [anchored(item) for item in value]
+        return folder / Path(value).expanduser() if isinstance(value, str | Path) else value
+
+    try:
+        settings = {choose(name, _SETTINGS, "name").lower(): v for name, v in vars(config).items() if name.isupper()}
+        for name in settings.keys() & {"database", "coefficient_folders"}:
+            settings[name] = anchored(settings[name])
+        configure(**settings)
+    except SDEMathError as error:
+        raise SDEMathError(f"config.py, {error}") from None

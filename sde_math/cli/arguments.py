@@ -1,0 +1,103 @@
+"""The command line. Values stay text here: the library reads them, as it reads any other input."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from sde_math import __version__
+from sde_math.common.errors import choose
+
+_PROBLEM_HELP = "a problem file, an NPZ export, or the name of an example"
+_SHARED_FLAGS = {
+    "t0": "the start of the interval",
+    "t1": "its end",
+    "c": "auto, or the accuracy constant C of the published rule",
+    "q": "one truncation for all families, or a list such as 00=100,000=5",
+    "paths": "the number of paths",
+    "seed": "one seed is one Wiener path for every scheme",
+    "backend": "auto, numpy or numba",
+    "workers": "the number of local cores to use",
+    "time-limit": "refuse work that is expected to take more seconds than this",
+}
+_RUN_FLAGS = {
+    "scheme": "euler, milstein, ito-1.5 … ito-3.0, stratonovich-1.0 … stratonovich-3.0",
+    "dt": "the step",
+    "tolerance": "choose scheme, dt and truncation for this RMS error at t1",
+    "keep": "how many trajectories are stored",
+    "save-every": "store every so many steps",
+    "hold": "for a linear system: step or smooth",
+    "scheduler": "the address of a Dask scheduler to run on",
+    "view": "the chart: trajectories, mean, variance, phase or histogram",
+}
+
+
+def parse(arguments: list[str]) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(
+        prog="sde-math",
+        description="Strong schemes of order 0.5 to 3.0 for Itô SDEs. With no command, starts the application.",
+    )
+    parser.add_argument("--version", action="version", version=f"SDE-MATH {__version__}")
+    commands = parser.add_subparsers(dest="command")
+    opening = commands.add_parser("open", help="start the application, on a problem if one is named")
+    opening.add_argument("problem", nargs="?", help=_PROBLEM_HELP)
+    _add_run(commands)
+    _add_converge(commands)
+    examples = commands.add_parser("examples", help="list the examples, or print the file of one")
+    examples.add_argument("name", nargs="?")
+    _add_coefficients(commands)
+    if not arguments or (
+        arguments[0] not in commands.choices and Path(arguments[0]).suffix.lower() in (".toml", ".npz")
+    ):
+        arguments = ["open", *arguments]
+    elif not arguments[0].startswith("-"):
+        arguments[0] = choose(arguments[0], commands.choices, "command")
+    return parser.parse_args(arguments)
+
+
+def _solving_command(commands: Any, name: str, summary: str, flags: dict[str, str], out: str) -> Any:
+    command = commands.add_parser(name, help=summary, description=f"{summary.capitalize()}. Flags override the file.")
+    command.add_argument("problem", help=_PROBLEM_HELP)
+    for flag, explanation in (flags | _SHARED_FLAGS).items():
+        command.add_argument(f"--{flag}", help=explanation)
+    command.add_argument("--set", action="append", default=[], metavar="NAME=VALUE", help="change a parameter")
+    command.add_argument("--out", metavar="FILE", help=f"write the numbers: {out}")
+    command.add_argument("--plot", metavar="FILE", help="write a picture: .png, .svg or .pdf")
+    command.add_argument("--quiet", action="store_true", help="show no progress")
+    return command
+
+
+def _add_run(commands: Any) -> None:
+    _solving_command(commands, "run", "solve a problem", _RUN_FLAGS, ".csv or .npz")
+
+
+def _add_converge(commands: Any) -> None:
+    flags = {"refinement": "how many times shorter the reference's step is than the shortest (8)"}
+    command = _solving_command(commands, "converge", "measure the error of schemes against the step", flags, ".csv")
+    command.add_argument("--schemes", nargs="+", metavar="SCHEME", help="the schemes to compare, or all")
+    command.add_argument("--dts", nargs="+", metavar="DT", help="the steps, such as 1/8 1/16 1/32")
+    command.add_argument("--exact", nargs="+", metavar="FORMULA", help="the solution in t and w1 … wm, if known")
+
+
+def _add_coefficients(commands: Any) -> None:
+    command = commands.add_parser(
+        "coefficients",
+        help="show, extend, import, export or verify the coefficient database",
+        description="With no arguments, shows what the database holds. Degrees go outermost first, "
+        "weights innermost first.",
+    )
+    command.add_argument("tasks", nargs="*", metavar="TASK", help='such as "(((0, 15), (0, 15), (0, 15)), (0, 1, 0))"')
+    command.add_argument("--task", action="append", default=[], help="the same, as a flag")
+    command.add_argument("--family", nargs="+", default=[], help="weights, such as 010 or 0:12")
+    command.add_argument("--degree", help="the highest degree for --family")
+    command.add_argument("--scheme", help="extend by what this scheme needs at --dt and --c")
+    command.add_argument("--dt")
+    command.add_argument("--c")
+    command.add_argument("--out", metavar="FOLDER", help="where new c_*.csv files go (the data folder)")
+    command.add_argument("--workers", help="the number of cores to use (all)")
+    command.add_argument("--quiet", action="store_true", help="show no progress")
+    other = command.add_mutually_exclusive_group()
+    other.add_argument("--show", metavar="DEGREES_WEIGHTS", help="print one coefficient, such as 47:33:44_0:0:0")
+    other.add_argument("--import", dest="imports", nargs="+", metavar="FILE", help="load c_*.csv files")
+    other.add_argument("--export", metavar="FILE", help="write the database, or --family up to --degree, to a file")
+    other.add_argument("--verify", nargs="*", metavar="FILE", help="check files, or the database, by the definition")
+    other.add_argument("--pack", metavar="FILE", help="generate the base pack")

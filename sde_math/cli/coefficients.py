@@ -1,0 +1,133 @@
+"""sde-math coefficients, and main_new_c.py"""
+
+import sys
+from argparse import Namespace
+from pathlib import Path
+
+from sde_math.cli.console import showing_progress
+from sde_math.common.errors import SDEMathError, quoted
+from sde_math.common.files import check_output, make_folder
+from sde_math.common.settings import coefficient_folders, database_path, default_workers, new_coefficients_folder
+from sde_math.common.wording import counted
+from sde_math.integrals.families import LEVY, truncated_families
+from sde_math.integrals.rule import rule
+from sde_math.legendre import exchange
+from sde_math.legendre.database import current_database
+from sde_math.legendre.generator import extend
+from sde_math.legendre.indices import MAX_DEGREE, Task, family_name
+from sde_math.legendre.pack import PACK_SIZE, write_pack
+from sde_math.legendre.reading import read_task, read_weights
+from sde_math.legendre.tables import coefficient
+from sde_math.problem.formula import read_integer, read_positive
+from sde_math.schemes.catalogue import read_scheme
+
+_MOST_LINES = 20
+_HOW_TO_EXTEND = """To extend it:
+  {0} --family 010 --degree 14
+  {0} "(((0, 15), (0, 15), (0, 15)), (0, 1, 0))"
+  {0} --scheme ito-1.5 --dt 0.002 --c 1
+or put c_*.csv files in {1}.
+--help also tells how to show, import, export and verify coefficients."""
+
+
+def run(given: Namespace) -> int:
+    with showing_progress(quiet=given.quiet, delay=0.0):
+        lines, status = _carry_out(given)
+    print(*lines, sep="\n")
+    return status
+
+
+def _carry_out(given: Namespace) -> tuple[list[str], int]:
+    workers = default_workers() if given.workers is None else read_integer(given.workers, "workers", 1, 1024)
+    if given.export:
+        return _export(given), 0
+    tasks = _tasks(given)
+    if tasks is not None:
+        if given.show or given.imports or given.pack or given.verify is not None:
+            raise SDEMathError("task: extending cannot be combined with another action. Use two commands.")
+        return _extend(tasks, workers, Path(given.out) if given.out else new_coefficients_folder()), 0
+    if given.show:
+        degrees, separator, weights = given.show.strip('"').partition("_")
+        if not separator:
+            raise SDEMathError(f"--show: {quoted(given.show)} is not degrees_weights, such as 47:33:44_0:0:0.")
+        return [str(coefficient(degrees, weights))], 0
+    if given.imports:
+        return [f"{name}: {counted(exchange.import_file(Path(name)), 'coefficient')}" for name in given.imports], 0
+    if given.pack:
+        write_pack(given.pack, workers)
+        return [f"Wrote {PACK_SIZE:,} coefficients to {given.pack}"], 0
+    if given.verify is not None:
+        return _verify(given.verify)
+    return _holdings(), 0
+
+
+def _tasks(given: Namespace) -> list[Task] | None:
+    """None if the command does not ask to extend the database."""
+    if bool(given.family) != (given.degree is not None):
+        raise SDEMathError("--family and --degree go together, as in --family 010 --degree 14.")
+    if len({value is None for value in (given.scheme, given.dt, given.c)}) > 1:
+        raise SDEMathError("--scheme, --dt and --c go together, as in --scheme ito-1.5 --dt 0.002 --c 1.")
+    tasks = [read_task(text) for text in (*given.tasks, *given.task)]
+    for family in given.family:
+        tasks.append(Task.up_to(read_weights(family, "family"), read_integer(given.degree, "degree", 0, MAX_DEGREE)))
+    if given.scheme is None:
+        return tasks or None
+    r = read_scheme(given.scheme).r
+    families = [family for family in truncated_families(r) if family != LEVY]
+    needs = rule(families, r, read_positive(given.dt, "dt"), read_positive(given.c, "c"))
+    return tasks + [Task.up_to(family, q) for family, q in needs.items()]
+
+
+def _extend(tasks: list[Task], workers: int, folder: Path) -> list[str]:
+    check_output(make_folder(folder) / "c_.csv")
+    exchange.prepare()
+    try:
+        done = extend(tasks, workers=workers, folder=folder)
+    except KeyboardInterrupt:
+        print("\nWhat was finished is stored. Run the same command to go on.", file=sys.stderr)
+        raise
+    files = [f"Wrote {counted(len(done.files), 'file')} to {folder}"] if done.files else []
+    return [f"Computed {counted(done.computed, 'coefficient')}; {done.skipped:,} were there already", *files]
+
+
+def _export(given: Namespace) -> list[str]:
+    target = check_output(given.export, [".csv"])
+    families = [read_weights(family, "family") for family in given.family]
+    degree = None if given.degree is None else read_integer(given.degree, "degree", 0, MAX_DEGREE)
+    exchange.prepare()
+    written = exchange.export_file(target, families or [held.weights for held in current_database().holdings()], degree)
+    return [f"Wrote {counted(written, 'coefficient')} to {target}"]
+
+
+def _verify(files: list[str]) -> tuple[list[str], int]:
+    if files:
+        results = [exchange.check_file(name) for name in files]
+        seen, wrong = sum(len(r.rows) for r in results), [line for r in results for line in r.disagreements]
+    else:
+        exchange.prepare()
+        seen, mended = exchange.verify_database()
+        wrong = [f"{index} disagreed with the definition, and was corrected." for index in mended]
+    verdict = f"{len(wrong):,} disagreed" if wrong else "all agree"
+    return [*wrong[:_MOST_LINES], f"Checked {counted(seen, 'coefficient')}: {verdict} with the definition"], int(
+        bool(wrong)
+    )
+
+
+def _holdings() -> list[str]:
+    exchange.prepare()
+    database = current_database()
+    holdings = database.holdings()
+    script = Path(sys.argv[0]).name
+    command = f"python {script}" if script == "main_new_c.py" else "sde-math coefficients"
+    place = "memory" if database.connection.in_memory else database_path()
+    return [
+        f"{counted(sum(held.coefficients for held in holdings), 'coefficient')} in {place}\n",
+        f"{'family':<10}{'coefficients':>14}{'complete to degree':>20}{'highest degree':>16}",
+        *(
+            f"{family_name(held.weights):<10}{held.coefficients:>14,}"
+            f"{held.complete_to if held.complete_to >= 0 else '-':>20}{held.highest_degree:>16}"
+            for held in holdings
+        ),
+        "",
+        _HOW_TO_EXTEND.format(command, " or ".join(map(str, coefficient_folders()))),
+    ]

@@ -1,0 +1,103 @@
+"""sde-math run"""
+
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
+
+from sde_math.cli.console import showing_progress
+from sde_math.cli.inputs import get_ready, problem_of
+from sde_math.common.errors import SDEMathError, choose, quoted
+from sde_math.common.wording import counted, truncation_text
+from sde_math.problem.problem_file import VIEWS, Problem
+from sde_math.schemes.structure import noise_kind
+from sde_math.simulation.export import DATA_SUFFIXES
+from sde_math.simulation.solution import Solution
+from sde_math.simulation.solver import solve_problem
+
+_MOST_ROWS = 12
+_SECONDS_TO_CONNECT = 10
+
+
+def run(given: Namespace) -> int:
+    with showing_progress(quiet=given.quiet):
+        problem = problem_of(given)
+        view = problem.view if given.view is None else choose(given.view, VIEWS, "view")
+        get_ready(given, DATA_SUFFIXES)
+        advice: list[str] = []
+        if given.tolerance is not None:
+            problem, advice = _advised(problem, given)
+        with _cluster(given.scheduler) as client:
+            solution = solve_problem(problem, executor=client)
+        if given.out:
+            solution.save(given.out)
+        if given.plot:
+            from sde_math.charts.style import save_picture
+
+            save_picture(solution.plot(view), given.plot)
+    print(*advice, *_summary(solution), *(f"Wrote {path}" for path in (given.out, given.plot) if path), sep="\n")
+    return 0
+
+
+def _advised(problem: Problem, given: Namespace) -> tuple[Problem, list[str]]:
+    from sde_math.accuracy.advice import advise
+    from sde_math.accuracy.convergence import require_nonlinear
+
+    for flag in ("scheme", "dt", "c", "q"):
+        if getattr(given, flag) is not None:
+            raise SDEMathError(f"--tolerance: chooses scheme, dt and truncation itself. Leave out --{flag}.")
+    shared = {key: problem.run[key] for key in ("t0", "t1", "time_limit") if key in problem.run}
+    sde = require_nonlinear(problem.equation)
+    advice = advise(sde, tolerance=given.tolerance, paths=problem.run.get("paths", 1), **shared)
+    return replace(problem, run=problem.run | {"c": None, "q": None} | advice.settings), [f"Chose {advice}"]
+
+
+@contextmanager
+def _cluster(address: str | None) -> Iterator[Any]:
+    if address is None:
+        yield None
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise SDEMathError('--scheduler: Dask is not installed. Install the extra "cluster".') from None
+    try:
+        client = Client(address, timeout=_SECONDS_TO_CONNECT)
+    except (OSError, ValueError) as error:
+        raise SDEMathError(
+            f"--scheduler: none answers at {quoted(address, 80)} ({error}). Check the address."
+        ) from None
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=3 * _SECONDS_TO_CONNECT)
+        except TimeoutError:
+            raise SDEMathError(
+                f"--scheduler: {quoted(address, 80)} has no workers. Start one with dask worker."
+            ) from None
+        yield client
+
+
+def _summary(solution: Solution) -> Iterator[str]:
+    problem, paths = solution.problem, len(solution.final)
+    if problem.title:
+        yield problem.title
+    yield (
+        f"{solution.label}, t from {solution.t[0]:g} to {solution.t[-1]:g}, dt = {problem.run['dt']:g}, "
+        f"{counted(paths, 'path')}, seed {solution.seed} ({solution.seconds:.2f} s, {solution.backend})"
+    )
+    if not solution.is_linear:
+        yield "; ".join(filter(None, [f"Noise: {noise_kind(problem.equation)}", truncation_text(solution.truncation)]))
+    if failed := int(solution.failed.sum()):
+        yield f"Failed paths: {failed:,}"
+    series = solution.series()
+    columns = {"value": [s.final[0] for s in series]} if paths == 1 else {}
+    if paths > 1 or solution.is_linear:
+        columns |= {"mean": [s.mean[-1] for s in series], "variance": [s.variance[-1] for s in series]}
+    heading = f"At t = {solution.t[-1]:g}"
+    width = max(len(heading), *(len(s.name) for s in series))
+    yield f"{heading:<{width}}" + "".join(f"{name:>14}" for name in columns)
+    for row, one in enumerate(series[:_MOST_ROWS]):
+        yield f"{one.name:<{width}}" + "".join(f"{values[row]:>14.6g}" for values in columns.values())
+    if len(series) > _MOST_ROWS:
+        yield f"… and {len(series) - _MOST_ROWS} more; --out writes them all"
