@@ -1,0 +1,24 @@
+import os
+
+import pytest
+
+import sde_math as sm
+
+os.environ["QT_QPA_PLATFORM"] = "offscreen"
+
+
+@pytest.fixture(scope="session", autouse=True)
+def shared_home(tmp_path_factory):
+    """No test touches the user's data folder."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("SDE_MATH_HOME", str(tmp_path_factory.mktemp("home")))
+        yield
+
+
+@pytest.fixture
+def home(tmp_path, monkeypatch):
+    """An empty data folder, as at a first start."""
+    monkeypatch.setenv("SDE_MATH_HOME", str(tmp_path / "home"))
+    sm.configure(coefficient_folders=[])
+    yield tmp_path / "home"
+    sm.configure()

@@ -1,0 +1,60 @@
+"""Equations and helpers that several test files use."""
+
+import json
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import sde_math as sm
+
+ROOT = Path(__file__).resolve().parents[1]
+
+TEST_SYSTEM = sm.SDE(["-5*x1", "-5*x2"], [["0.5*sin(x1)", "x2"], ["x2", "0.5*cos(x1)"]], [1, 1.5])
+SCALAR = sm.SDE("sin(t) - x", "0.5*cos(x)", 1)
+ARCTANGENT = sm.SDE("-sin(x)*cos(x)^3/4", "cos(x)^2/2", 1)
+ARCTANGENT_SOLUTION = "atan(w/2 + tan(1))"
+ADDITIVE = sm.SDE(["x2", "-sin(x1) - 0.2*x2"], [[0.1, 0], [0.2, 0.5]], [1, 0])
+COMMUTATIVE = sm.SDE(["x2 - x1", "-sin(x1)"], [["0.5*cos(x1)", 0], [0, "0.4*sin(x2) + 0.2"]], [1, 0.5])
+AREA = sm.SDE([0, 0], [[1, 0], [0, "x1"]], [0, 0])
+
+
+def reference(name):
+    return json.loads((ROOT / "tests" / "data" / f"{name}.json").read_text(encoding="utf-8"))
+
+
+def order_of(scheme):
+    return {"euler": 0.5, "milstein": 1.0}.get(scheme) or float(scheme[-3:])
+
+
+def rms(differences):
+    return float(np.sqrt(np.mean(np.sum(np.square(differences), axis=-1))))
+
+
+def refused(*fragments):
+    """Expect a refusal whose message holds every fragment."""
+    return pytest.raises(sm.SDEMathError, check=lambda error: all(part in str(error) for part in fragments))
+
+
+def start(*arguments, **options):
+    options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "cwd": ROOT, "encoding": "utf-8"} | options
+    return subprocess.Popen([sys.executable, *map(str, arguments)], **options)
+
+
+def python(*arguments, status=0, **options):
+    """Standard output and standard error of a fresh interpreter."""
+    process = start(*arguments, **options)
+    out, err = process.communicate(timeout=200)
+    assert process.returncode == status, err
+    assert "Traceback" not in err
+    return out, err
+
+
+def wait_until(condition, seconds=60):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "the condition never held"
+        time.sleep(0.01)
