@@ -72,11 +72,9 @@ def convergence(
         raise SDEMathError(f"{next(iter(misspelt))}: does not apply to a convergence study. Leave it out.")
     sde = require_nonlinear(sde)
     names = list(dict.fromkeys(read_scheme(name, "schemes").name for name in read_vector(schemes, "schemes")))
-    grids = _read_grids(t0, t1, dts)
+    grids = read_grids(t0, t1, dts)
     path_count, chosen_seed = read_integer(paths, "paths", 2, MOST), read_seed(seed)
-    parts = read_integer(refinement, "refinement", 2, 1024)
-    if parts % 2:
-        raise SDEMathError(f"refinement: must be even, so that the reference can be checked, not {parts}.")
+    parts = read_refinement(refinement)
     closed_form = None if exact is None else ClosedForm(sde, exact)
     settings = {
         "t0": t0,
@@ -100,6 +98,8 @@ def convergence(
                 for name in names
                 for grid in grids
             ]
+            if {plan.resources.backend for plan in plans} == {"numpy", "numba"}:  # their times are compared
+                plans = [make_plan(sde, replace(plan.options, backend="numba")) for plan in plans]
             trial = Trial(sde, plans, SeededNoise(chosen_seed), closed_form, parts)
             _refuse_if_too_long(trial, path_count, plans[0].options.time_limit)
             jobs = trial.jobs
@@ -115,7 +115,14 @@ def convergence(
         return replace(study, warnings=list(warnings))
 
 
-def _read_grids(t0: object, t1: object, dts: object) -> list[Grid]:
+def read_refinement(value: object) -> int:
+    parts = read_integer(value, "refinement", 2, 1024)
+    if parts % 2:
+        raise SDEMathError(f"refinement: must be even, so that the reference can be checked, not {parts}.")
+    return parts
+
+
+def read_grids(t0: object, t1: object, dts: object) -> list[Grid]:
     start, end = read_interval(t0, t1)
     steps = [(end - start) / count for count in DEFAULT_STEP_COUNTS] if dts is None else read_vector(dts, "dts")
     grids = [Grid.read(start, end, dt, "dts") for dt in steps]

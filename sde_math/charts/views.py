@@ -37,7 +37,8 @@ class Curve:
 
 
 def _add_line(axes: Axes, x: Floats, y: Floats, pen: Pen, **style: Any) -> None:
-    style.setdefault("linewidth", 1.3)
+    # Dashes are drawn wider, to show on top of a solid line of the same colour and course.
+    style["linewidth"] = style.get("linewidth", 1.3) * (1.0 if pen.dashes == "-" else 1.7)
     axes.add_line(ThinnedLine(x, y, color=pen.colour, linestyle=pen.dashes, **style))
 
 
@@ -55,6 +56,7 @@ def draw_trajectories(axes: Axes, curves: Sequence[Curve]) -> None:
 
 
 def draw_means(axes: Axes, curves: Sequence[Curve]) -> None:
+    shade = max(0.3 / len(curves), 0.04)
     for curve in curves:
         solution, series = curve.solution, curve.series
         _add_line(axes, solution.t, series.mean, curve.pen, linewidth=1.6)
@@ -62,7 +64,7 @@ def draw_means(axes: Axes, curves: Sequence[Curve]) -> None:
             rows = np.unique(np.linspace(0, len(solution.t) - 1, _BAND_POINTS).astype(int))
             margin = _Z95 * np.sqrt(drawable(series.variance[rows]) / np.maximum(solution.alive[rows], 1))
             mean = drawable(series.mean[rows])
-            axes.fill_between(solution.t[rows], mean - margin, mean + margin, color=curve.pen.colour, alpha=0.25, lw=0)
+            axes.fill_between(solution.t[rows], mean - margin, mean + margin, color=curve.pen.colour, alpha=shade, lw=0)
 
 
 def draw_variances(axes: Axes, curves: Sequence[Curve]) -> None:

@@ -38,7 +38,7 @@ def to_tex(node: Node) -> str:
             plain = first.kind == "name" or (first.kind == "number" and first.text.replace(".", "").isdigit())
             base = to_tex(first) if plain else _bracketed(to_tex(first))
             return f"{base}^{{{to_tex(node.parts[1])}}}"
-    arguments = r",\ ".join(to_tex(part) for part in node.parts)
+    arguments = ", ".join(to_tex(part) for part in node.parts)
     if node.text == "sqrt":
         return rf"\sqrt{{{arguments}}}"
     if node.text == "abs":

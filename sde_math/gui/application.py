@@ -1,0 +1,51 @@
+"""Starting and ending the Qt application."""
+
+import os
+import signal
+import sys
+from types import TracebackType
+
+from PyQt5.QtCore import Qt, QTimer
+from PyQt5.QtWidgets import QApplication, QMessageBox
+
+from sde_math.common.crashes import describe_error
+from sde_math.gui.main_window import MainWindow
+from sde_math.gui.tasks import wait_for_threads
+from sde_math.gui.theme import apply_theme
+from sde_math.gui.widgets.dialogs import tell
+
+_SECONDS_FOR_WORK_TO_STOP = 1.0
+
+
+def make_application() -> QApplication:
+    QApplication.setAttribute(Qt.ApplicationAttribute.AA_EnableHighDpiScaling)
+    QApplication.setAttribute(Qt.ApplicationAttribute.AA_UseHighDpiPixmaps)
+    QApplication.setHighDpiScaleFactorRoundingPolicy(Qt.HighDpiScaleFactorRoundingPolicy.PassThrough)
+    application = QApplication(["sde-math"])
+    apply_theme(application)
+    return application
+
+
+def start(problem: str | None = None) -> int:
+    application = make_application()
+    window = MainWindow(problem)
+
+    def show_error(_: type[BaseException], error: BaseException, __: TracebackType | None) -> None:
+        if not window.findChildren(QMessageBox):  # an error in painting would otherwise repeat without end
+            tell(window, "SDE-MATH", f"{describe_error(error)}\n\nYour input is kept.")
+
+    sys.excepthook = show_error  # without a hook, an exception in a slot aborts the process
+    sys.setswitchinterval(0.001)  # the window gets its turn sooner while a thread derives a scheme
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: window.close())
+    heartbeat = QTimer()  # Python handles signals only while it runs
+    heartbeat.timeout.connect(lambda: None)
+    heartbeat.start(200)
+    window.show()
+    status = application.exec()
+    while window.charts.export_task.running:  # an export is finished, not dropped
+        application.processEvents()
+        wait_for_threads(0.05)
+    if not wait_for_threads(_SECONDS_FOR_WORK_TO_STOP):
+        os._exit(status)  # the compiler cannot be interrupted, and has nothing to save
+    return status

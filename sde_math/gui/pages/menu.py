@@ -1,0 +1,113 @@
+"""The main menu, and the gallery of examples."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+from PyQt5.QtCore import Qt
+from PyQt5.QtWidgets import QGridLayout, QPushButton, QSizePolicy, QWidget
+
+from sde_math.gui.models.session import Session
+from sde_math.gui.pages.opening import LINEAR_EQUATION, OUTPUT_EQUATION
+from sde_math.gui.pages.page import Page
+from sde_math.gui.widgets.basics import Item, button, card, column, holder, info_icon, label, row, scrolling, tooltip
+from sde_math.gui.widgets.typeset import Typeset
+from sde_math.problem.examples import example, example_files
+from sde_math.problem.problem_file import Problem
+from sde_math.schemes.catalogue import CATALOGUE
+
+
+@dataclass(frozen=True)
+class MenuActions:
+    scheme: Callable[[str], None]
+    linear: Callable[[], None]
+    compare: Callable[[], None]
+    examples: Callable[[], None]
+    open: Callable[[], None]
+    resume: Callable[[], None]
+
+
+def _group(title: str, explanation: str, *items: Item) -> QWidget:
+    return card(row(label(title, "heading"), info_icon(explanation), None, spacing=4), *items)
+
+
+class MenuPage(Page):
+    def __init__(self, session: Session, actions: MenuActions) -> None:
+        super().__init__(
+            "Choose a scheme",
+            "Not sure? Take Taylor–Itô 1.5. You can change it later without retyping, or have it chosen for you.",
+            "With strong order p, halving the step divides the error of each path by 2 to the power p. "
+            "Both kinds of scheme solve the same equation, and converge to the same path.",
+        )
+        self._session = session
+        self.scheme_buttons: dict[str, QPushButton] = {}
+        for scheme in CATALOGUE.values():
+            text = scheme.label if scheme.name[-1].isdigit() else f"{scheme.label} ({scheme.order})"
+            self.scheme_buttons[scheme.name] = made = button(text, partial(actions.scheme, scheme.name))
+            made.setToolTip(tooltip(scheme.use))
+        self.linear_button = button("Spectral decomposition\nof the variance", actions.linear)
+        for made in (*self.scheme_buttons.values(), self.linear_button):
+            made.setMinimumHeight(40)
+        ito, stratonovich = (
+            [made for name, made in self.scheme_buttons.items() if CATALOGUE[name].calculus == calculus]
+            for calculus in ("ito", "stratonovich")
+        )
+        linear = (
+            self.linear_button,
+            Typeset(LINEAR_EQUATION, zoom=0.8),
+            Typeset(OUTPUT_EQUATION, zoom=0.8),
+            label("Constant matrices. Paths, means and variances are exact at any step.", "hint", wrap=True),
+        )
+        groups = row(
+            _group("Taylor–Itô", "Expansions in iterated Itô integrals.", *ito, None),
+            _group("Taylor–Stratonovich", "Expansions in iterated Stratonovich integrals.", *stratonovich, None),
+            _group("Linear systems", "Each step is drawn from its exact normal distribution.", *linear, None),
+            spacing=12,
+        )
+        for index in range(3):
+            groups.setStretch(index, 1)
+        self.compare_button = button("Co&mpare schemes", actions.compare)
+        self.examples_button = button("&Examples", actions.examples)
+        others = self.compare_button, self.examples_button, button("&Open a file…", actions.open)
+        for made in others:
+            made.setMinimumHeight(40)
+        self.body.addWidget(scrolling(holder(column(groups, row(*others, spacing=12), None, spacing=12))))
+        self._resume = self.add_next(actions.resume, "Co&ntinue with my equation")
+
+    def entered(self) -> None:
+        self._resume.setVisible(self._session.draft.has_equation)
+        super().entered()
+
+    def first_focus(self) -> QWidget:
+        return self._resume if self._session.draft.has_equation else self.scheme_buttons["ito-1.5"]
+
+
+class GalleryPage(Page):
+    def __init__(self, run: Callable[[Problem], None], back: Callable[[], None]) -> None:
+        super().__init__(
+            "Examples",
+            "Each runs at once. Afterwards it is in the wizard, for you to change.",
+            "The first three are the published examples. Every one is also a problem file: see sde-math examples.",
+        )
+        self.tiles: dict[str, QPushButton] = {}
+        grid = QGridLayout()
+        grid.setContentsMargins(0, 0, 0, 0)
+        grid.setSpacing(10)
+        for index, name in enumerate(example_files()):
+            problem = example(name)
+            self.tiles[name] = tile = button("", partial(run, problem), "tile")
+            tile.setAccessibleName(problem.title)
+            tile.setSizePolicy(QSizePolicy.Ignored, QSizePolicy.Preferred)
+            tile.setMinimumHeight(136)
+            description = label(problem.description, "hint", wrap=True)
+            description.setAlignment(Qt.AlignmentFlag.AlignTop)
+            inside = column(label(problem.title, "heading"), description, spacing=4)
+            inside.setStretchFactor(description, 1)
+            inside.setContentsMargins(12, 10, 10, 6)
+            tile.setLayout(inside)
+            grid.addWidget(tile, *divmod(index, 3))
+        self.body.addWidget(scrolling(holder(column(grid, None, spacing=0))))
+        self.add_back(back)
+
+    def first_focus(self) -> QWidget:
+        return next(iter(self.tiles.values()))

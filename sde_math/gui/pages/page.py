@@ -1,0 +1,90 @@
+"""What every page has: a title with its information icon, a body, and a footer with the charts checkbox."""
+
+from collections.abc import Callable
+
+from PyQt5.QtCore import Qt
+from PyQt5.QtGui import QKeyEvent
+from PyQt5.QtWidgets import QCheckBox, QLayout, QPushButton, QScrollArea, QWidget
+
+from sde_math.gui.widgets.basics import Banner, button, chain_tabs, column, holder, info_icon, label, row, show_tooltip
+
+_WIDEST = 1040
+
+
+class Page(QWidget):
+    def __init__(self, title: str, hint: str, explanation: str) -> None:
+        super().__init__()
+        self.title, self.hint, self.info = label(title, "title"), label(hint, "hint", wrap=True), info_icon(explanation)
+        self.notice = Banner()
+        """For news from elsewhere, such as why a run failed. It goes when the page is left."""
+        self.charts_box = QCheckBox("Show &charts")
+        self.back_button: QPushButton | None = None
+        self.next_button: QPushButton | None = None
+        self.header = row(self.title, self.info, None)
+        self.body = column(spacing=10)
+        self.footer = row(self.charts_box, None)
+        content = column(column(self.header, self.hint, spacing=2), self.notice, self.body, self.footer, spacing=12)
+        content.setStretchFactor(self.body, 1)
+        self._content = holder(content)
+        self._content.setMaximumWidth(_WIDEST)
+        centred = row(self._content)
+        centred.setContentsMargins(24, 14, 24, 14)
+        self.setLayout(centred)
+
+    def add_back(self, action: Callable[[], object], text: str = "&Back") -> QPushButton:
+        self.back_button = self.add_button(text, action)
+        return self.back_button
+
+    def add_next(self, action: Callable[[], object], text: str = "&Next") -> QPushButton:
+        self.next_button = self.add_button(text, action, "primary")
+        return self.next_button
+
+    def add_button(self, text: str, action: Callable[[], object], role: str = "") -> QPushButton:
+        made = button(text, action, role)
+        made.setMinimumWidth(90)
+        self.footer.addWidget(made)
+        return made
+
+    def entered(self) -> None:
+        """Called when the page comes to the front."""
+        self.order_tabs()
+        self.first_focus().setFocus(Qt.FocusReason.TabFocusReason)
+
+    def first_focus(self) -> QWidget:
+        return self.next_button or self.charts_box
+
+    def order_tabs(self) -> None:
+        """The body as it is laid out, then Next, and the rest after that."""
+        footer = [widget for widget in _tab_stops(self.footer) if widget is not self.next_button]
+        leading = [self.next_button] if self.next_button else []
+        chain_tabs([*_tab_stops(self.body), *leading, *reversed(footer), *_tab_stops(self.header)])
+
+    def submit(self) -> None:
+        """Enter was pressed outside a button."""
+        if self.next_button and self.next_button.isVisible():
+            self.next_button.click()
+
+    def keyPressEvent(self, event: QKeyEvent | None) -> None:
+        key, focus = event.key() if event else 0, self.focusWidget()
+        if key in (Qt.Key.Key_Return, Qt.Key.Key_Enter):
+            if isinstance(focus, QPushButton):
+                focus.click()
+            else:
+                self.submit()
+        elif key == Qt.Key.Key_Escape and self.back_button:
+            self.back_button.click()
+        elif key == Qt.Key.Key_F1:
+            show_tooltip(focus if focus and focus.toolTip() else self.info)
+        else:
+            super().keyPressEvent(event)
+
+
+def _tab_stops(root: QLayout | QWidget) -> list[QWidget]:
+    if isinstance(root, QWidget):
+        if int(root.focusPolicy()) & Qt.FocusPolicy.TabFocus:
+            return [root]
+        inner = root.widget() if isinstance(root, QScrollArea) else root.layout()
+        return [] if inner is None else _tab_stops(inner)
+    items = (item for index in range(root.count()) if (item := root.itemAt(index)) is not None)
+    children = (item.layout() if item.widget() is None else item.widget() for item in items)
+    return [stop for child in children if child is not None for stop in _tab_stops(child)]

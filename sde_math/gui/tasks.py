@@ -1,0 +1,88 @@
+"""Work in a thread, so that the window never waits."""
+
+import queue
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+from PyQt5.QtCore import QObject, QTimer, pyqtSignal
+
+from sde_math.common.crashes import describe_error
+from sde_math.common.errors import Cancelled, collecting_warnings
+from sde_math.common.progress import Progress, monitoring
+
+THREAD_NAME = "sde-math task"
+_POLL_MILLISECONDS = 30
+
+
+@dataclass
+class _Channel:
+    """All that the thread touches. It never touches a Qt object, which might be gone by then."""
+
+    events: "queue.SimpleQueue[tuple[str, Any]]" = field(default_factory=queue.SimpleQueue)
+    cancelled: threading.Event = field(default_factory=threading.Event)
+
+    def report(self, progress: Progress) -> bool:
+        self.events.put(("progressed", progress))
+        return not self.cancelled.is_set()
+
+    def carry_out(self, work: Callable[[], object]) -> None:
+        try:
+            with monitoring(self.report), collecting_warnings(pass_on=False) as warnings:
+                result = work()
+            self.events.put(("succeeded", (result, warnings)))
+        except Cancelled:
+            pass
+        except Exception as error:
+            self.events.put(("failed", describe_error(error)))
+
+
+class Task(QObject):
+    """One piece of work at a time. Cancelling answers at once: the thread stops at its next checkpoint, unheard."""
+
+    progressed = pyqtSignal(object)
+    succeeded = pyqtSignal(object, list)
+    failed = pyqtSignal(str)
+
+    def __init__(self, parent: QObject) -> None:
+        super().__init__(parent)
+        self._channel: _Channel | None = None
+        self._timer = QTimer(self)
+        self._timer.timeout.connect(self._deliver)
+
+    @property
+    def running(self) -> bool:
+        return self._channel is not None
+
+    def start(self, work: Callable[[], object]) -> None:
+        self.cancel()
+        self._channel = _Channel()
+        threading.Thread(target=self._channel.carry_out, args=(work,), name=THREAD_NAME, daemon=True).start()
+        self._timer.start(_POLL_MILLISECONDS)
+
+    def cancel(self) -> None:
+        if self._channel:
+            self._channel.cancelled.set()
+        self._channel = None
+        self._timer.stop()
+
+    def _deliver(self) -> None:
+        while self._channel and not self._channel.events.empty():
+            kind, payload = self._channel.events.get()
+            if kind == "progressed":
+                self.progressed.emit(payload)
+                continue
+            self.cancel()
+            if kind == "succeeded":
+                self.succeeded.emit(*payload)
+            else:
+                self.failed.emit(payload)
+
+
+def wait_for_threads(seconds: float) -> bool:
+    """Whether all cancelled work has stopped within that time."""
+    threads = [thread for thread in threading.enumerate() if thread.name in (THREAD_NAME, "compiler")]
+    for thread in threads:
+        thread.join(seconds / len(threads))
+    return not any(thread.is_alive() for thread in threads)
