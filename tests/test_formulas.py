@@ -119,6 +119,7 @@ def test_a_bad_equation_is_refused(changes, fragments):
     [
         "1.5\t2\n3\t4.5", "1,5\t2\r\n3\t4,5\r\n\r\n", "1,5;2\n3;4,5", "1.5,2\n3,4.5", "1.5 2\n3 4.5", "1,5  2\n3  4,5",
         "[[1.5, 2], [3, 4.5]]", "[[1.5 2. ]\n [3.  4.5]]", '\ufeff"1,5","2"\n"3","4,5"', "max(1; 1.5);2\n3;4.5",
+        "1.5;2;\n3;4.5;", "１．５\t2\n3\t4.5",
     ],
 )  # fmt: skip
 def test_a_pasted_block_gives_the_same_matrix(text):
@@ -128,8 +129,9 @@ def test_a_pasted_block_gives_the_same_matrix(text):
 def test_one_pasted_formula_stays_one_cell_and_doubtful_blocks_are_refused():
     for formula in ("max(x1, 0) + 0,5*x2", "1 - 2", "0,5"):
         assert split_block(formula) == [[formula]]
-    with refused("ambiguous"):
-        split_block("1,5\n2,5")
+    for block in ("1,5\n2,5", "1\t(3)", "0,5\t1.000"):
+        with refused("ambiguous"):
+            split_block(block)
     with refused("row 2"):
         split_block("1\t2\n3")
 

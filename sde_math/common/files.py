@@ -19,6 +19,7 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)}
 
 
 def read_text(path: PathLike, size_limit: int) -> str:
@@ -42,9 +43,9 @@ def decode(data: bytes, name: str) -> str:
         if encoding:
             raise SDEMathError(f"{name}: is damaged {encoding} text. Save it again as UTF-8.") from None
         line = data.count(b"\n", 0, error.start) + 1
-        text = data.decode("cp1252", errors="replace")
+        text = data.decode("utf-8", errors="surrogateescape").translate(_WINDOWS_1252)
         warn(
-            f"{name}, line {line}: is not UTF-8, so the file was read as Windows-1252. "
+            f"{name}, line {line}: is not UTF-8, so such bytes were read as Windows-1252. "
             "If letters look wrong, save it as UTF-8."
         )
     if "\0" in text:

@@ -59,7 +59,7 @@ class FileMenu(QMenu):
             with collecting_warnings(pass_on=False) as warnings:
                 displaced = self._session.open(name)
         except SDEMathError as error:
-            self._say(str(error), "error")
+            self._say(" ".join([str(error), *warnings]), "error")
             return
         self._show_draft(displaced, f"Opened {Path(name).name}.", *warnings)
 

@@ -2,7 +2,7 @@
 
 import re
 
-from sde_math.common.errors import SDEMathError
+from sde_math.common.errors import SDEMathError, quoted
 from sde_math.problem.shapes import read_matrix
 
 _NUMBER = r"[-+−]?(?:[0-9]+(?:[.,][0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
@@ -19,8 +19,24 @@ def split_block(text: str) -> list[list[str]]:
         lines = [line for line in text.splitlines() if line.strip()]
         rows = _split_lines(lines) if lines else [[""]]
     cells = [[cell.strip().strip("\"'") for cell in row] for row in rows]
+    while all(len(row) > 1 and not row[-1] for row in cells):  # a separator at the end of every line
+        cells = [row[:-1] for row in cells]
     read_matrix(cells, "pasted block")
+    _refuse_spreadsheet_formats([cell for row in cells for cell in row])
     return cells
+
+
+def _refuse_spreadsheet_formats(cells: list[str]) -> None:
+    """As formulas these would be read without complaint, and as other numbers than the sheet showed."""
+    decimal_commas = any(re.fullmatch(r"[-+−]?\d+,\d+", cell) for cell in cells)
+    for cell in cells if len(cells) > 1 else []:
+        if re.fullmatch(r"\([\d.,]+\)", cell):
+            raise SDEMathError(f"pasted block: {quoted(cell)} is ambiguous: it may be negative. Write a minus sign.")
+        if decimal_commas and re.fullmatch(r"[-+−]?[1-9]\d{0,2}\.\d{3}", cell):
+            raise SDEMathError(
+                f"pasted block: {quoted(cell)} is ambiguous beside decimal commas: its point may group thousands. "
+                "Copy the numbers without grouping."
+            )
 
 
 def _split_lines(lines: list[str]) -> list[list[str]]:

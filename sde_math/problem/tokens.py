@@ -10,6 +10,7 @@ from sde_math.problem import limits
 
 _SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹"
 _PLAIN_EXPONENT = str.maketrans(_SUPERSCRIPTS + "⁻⁺", "0123456789-+")
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 _SIGNS = {
     **dict.fromkeys("−–—‐‑", "-"),
     **dict.fromkeys("·×⋅∙∗•", "*"),
@@ -68,7 +69,7 @@ def tokenize(text: str) -> list[Token]:
         raise FormulaError(f"is longer than the limit of {limits.FORMULA_LENGTH:,} characters. Shorten it.")
     tokens = []
     after_space = False
-    for match in _TOKEN.finditer(text):
+    for match in _TOKEN.finditer(text.translate(_FULL_WIDTH)):
         if match.lastgroup != "space":
             kind, plain = _plain_form(str(match.lastgroup), match.group(), match.start() + 1)
             tokens.append(Token(kind, plain, match.group(), match.start() + 1, after_space))

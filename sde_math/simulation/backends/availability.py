@@ -9,7 +9,7 @@ from pathlib import Path
 from sde_math.common.settings import data_folder
 from sde_math.integrals import ziggurat
 
-SECONDS_TO_LOAD = 0.7
+SECONDS_TO_LOAD = 0.5
 SECONDS_TO_COMPILE = 4.0
 COMPILED_MARK = "compiled"
 _KERNELS = f"{__package__}.kernels"

@@ -1,5 +1,6 @@
 """The Numba back end: vector instructions across paths, and no interpreter lock."""
 
+import math
 import threading
 from concurrent.futures import Future, wait
 from functools import cache
@@ -58,7 +59,8 @@ class NumbaBackend(NumpyBackend):
         plan = self._plan
         if self._plan_table is None or not isinstance(noise, SeededNoise):
             return super().integrals(noise, steps, paths)
-        out = np.empty((len(plan.sums), len(steps), len(paths)))
+        shape = len(plan.sums), len(steps), len(paths)
+        out = self._buffer("integrals", math.prod(shape)).reshape(shape)
         keys = noise.step_keys(steps), noise.path_keys(paths), noise.cell_keys(plan.degrees, plan.m)
         self._kernels.integrals(self._work(), self._plan_table, *keys, _NO_ZETA, out.ravel())
         return out
@@ -78,10 +80,13 @@ class NumbaBackend(NumpyBackend):
         return states
 
     def _work(self) -> Floats:
-        """This thread's slots, aligned so that no vector straddles two cache lines."""
-        if not hasattr(self._per_thread, "work"):
-            slots = max(self._step_table.slot_count, self._plan_table.slot_count if self._plan_table else 0)
-            space = np.zeros((slots + 1) * LANES + _CACHE_LINE)  # one more is scratch
-            self._per_thread.work = space[-space.ctypes.data % _CACHE_LINE // space.itemsize :]
-        work: Floats = self._per_thread.work
-        return work
+        slots = max(self._step_table.slot_count, self._plan_table.slot_count if self._plan_table else 0)
+        return self._buffer("slots", (slots + 1) * LANES)  # the last is scratch
+
+    def _buffer(self, name: str, size: int) -> Floats:
+        """This thread's own and used again, since fresh pages are slow; aligned to the cache lines."""
+        buffers: dict[str, Floats] = vars(self._per_thread)
+        if name not in buffers or len(buffers[name]) < size:
+            space = np.zeros(size + _CACHE_LINE)
+            buffers[name] = space[-space.ctypes.data % _CACHE_LINE // space.itemsize :]
+        return buffers[name][:size]

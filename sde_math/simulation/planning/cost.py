@@ -36,13 +36,13 @@ class _Prices(NamedTuple):
 
 PRICES = {
     "numpy": _Prices(normal=4.5e-9, product=0.7e-9, table_product=0.06e-9, function=8e-9, state=2e-9, call=0.8e-6),
-    "numba": _Prices(normal=1.2e-9, product=0.1e-9, table_product=0.04e-9, function=12e-9, state=3e-9, call=0.0),
+    "numba": _Prices(normal=1.2e-9, product=0.13e-9, table_product=0.04e-9, function=5e-9, state=2e-9, call=0.0),
 }
 _CHEAP_FUNCTIONS = ("reciprocal", "sqrt", "abs", "sign", "max", "min", "clamped_product")
 _FLOAT_OPERATION, _FLOAT_STEP = 30e-9, 0.5e-6
 _BLOCK_SECONDS, _TASK_SECONDS = 0.1, 0.4
 _BLOCK_VALUES, _MOST_VALUES = 2**17, 2**22
-_REFERENCE_DRAW_SECONDS = 0.30e-3
+_REFERENCE_DRAW_SECONDS = 0.55e-3
 
 
 @dataclass(frozen=True)
@@ -80,7 +80,7 @@ class Workload:
     def _seconds_per_step(self, backend: str, paths: float) -> float:
         """Of one batch."""
         if backend == "numba":
-            overhead = -paths % LANES * (self.step_products + self.values + 10) * PRICES[backend].product
+            overhead = -paths % LANES * (self.step_products + self.values + 10) * PRICES[backend].product / 2
         elif paths <= FEW_PATHS and self.step_products:
             overhead = paths * (_FLOAT_STEP + _FLOAT_OPERATION * (self.calls + self.values))
         else:
@@ -94,14 +94,15 @@ class Workload:
     def _batch_paths(self, backend: str, steps: int, paths: int) -> int:
         most = min(self._most_samples(backend), 4096)
         if backend == "numba":
-            return LANES * math.ceil(min(max(256, 2**16 / steps), paths / 8, most) / LANES)
+            return LANES * math.ceil(min(max(256, 2**16 / steps), paths / 8, most, _BLOCK_VALUES / self.values) / LANES)
         return math.ceil(min(most if self.slots < 100 else 2048, most, 4 * _MOST_VALUES / self.slots))
 
     def layout(self, backend: str, steps: int, paths: int) -> Layout:
         batch = self._batch_paths(backend, steps, paths)
         filled = min(batch, paths)
         step_seconds = self._seconds_per_step(backend, filled)
-        in_cache = max(_BLOCK_VALUES / self.values, 4096)
+        # NumPy needs long rows to repay its calls, even if they no longer fit the cache.
+        in_cache = max(_BLOCK_VALUES / self.values, 4096 if backend == "numpy" else batch)
         block = min(in_cache, self._most_samples(backend), filled * _BLOCK_SECONDS / step_seconds)
         task = min(_TASK_SECONDS / (step_seconds * steps), paths / batch / 16)
         return Layout(batch, math.ceil(block), max(int(task), 1))

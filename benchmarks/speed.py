@@ -1,0 +1,135 @@
+"""Speed beside Diffrax and sdeint, and beside the time that drawing the normals takes."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from peers import DIFFRAX_SOLVERS, diffrax_on_noise, diffrax_run, sdeint_run
+from threadpoolctl import threadpool_limits
+from timing import TEST_SYSTEM, best_of, dense_system, print_heading, print_machine, print_row, sparse_system
+
+import sde_math as sm
+
+TOLERANCE = 1e-3
+EULER = {"scheme": "euler", "dt": 1 / 256, "paths": 16_384}
+ONE_PATH = {"scheme": "milstein", "dt": 1 / 20_000, "q": 5, "paths": 1}
+TOP_ORDER = {"scheme": "ito-3.0", "dt": 1 / 16, "q": 1, "paths": 8_192}
+
+
+def ours(settings: dict[str, Any], sde: Any = TEST_SYSTEM, **more: Any) -> Callable[[], sm.Solution]:
+    return partial(sm.solve, sde, t1=1, seed=1, **settings | more)
+
+
+def best_diffrax_solver(paths: int) -> tuple[str, int]:
+    """Each has order ½ here, so its error at 512 steps gives the steps that it needs."""
+    print_heading("Diffrax solver", "RMS error at 512 steps", f"steps for {TOLERANCE:g}", "seconds, projected")
+    zeta = sm.wiener_noise(1, paths=500, steps=512, degrees=61, m=2)
+    truth = sm.solve(TEST_SYSTEM, "ito-2.0", t1=1, dt=1 / 512, q={"00": 60, "000": 3}, noise=zeta).final
+    costs = {}
+    for solver in DIFFRAX_SOLVERS:
+        error = float(np.sqrt(np.mean(np.sum((diffrax_on_noise(solver, zeta) - truth) ** 2, axis=1))))
+        steps = math.ceil(512 * (error / TOLERANCE) ** 2)
+        costs[solver, steps] = best_of(diffrax_run(solver, 512, paths), rounds=3)[0] * steps / 512
+        print_row(solver, error, f"{steps:,}", costs[solver, steps])
+    return min(costs, key=costs.__getitem__)
+
+
+def against_peers(advised: dict[str, Any]) -> None:
+    solver, steps = best_diffrax_solver(advised["paths"])
+    print_heading("work", "peer", "peer, s", "Numba, s", "ratio", "NumPy, s", "ratio", "target")
+    for work, settings, name, peer, target in (
+        ("Euler, 16,384 paths × 256 steps", EULER, "Diffrax Euler", diffrax_run("Euler", 256, 16_384), 4),
+        ("one path, 20,000 Milstein steps, q = 5", ONE_PATH, "sdeint itoSRI2", sdeint_run(20_000), 10),
+        ("2,048 paths to 1e-3, as advised", advised, f"Diffrax {solver}", diffrax_run(solver, steps, 2_048), 8),
+    ):
+        theirs, fast, plain = best_of(peer, ours(settings, backend="numba"), ours(settings, backend="numpy"))
+        print_row(work, name, theirs, fast, f"{theirs / fast:.1f}×", plain, f"{theirs / plain:.1f}×", f"{target}×")
+
+
+def against_itself() -> None:
+    print_heading("work", "slower, s", "faster, s", "ratio", "target")
+    with threadpool_limits(1):
+        for work, settings, slower, faster, target in (
+            ("order 3.0, 8,192 paths, q = 1, one core: NumPy, Numba", TOP_ORDER, ("numpy", 1), ("numba", 1), 3),
+            ("the same, 64 steps: one worker, two", TOP_ORDER | {"dt": 1 / 64}, ("numba", 1), ("numba", 2), 1.7),
+            ("Euler, 163,840 paths: one worker, two", EULER | {"paths": 163_840}, ("numba", 1), ("numba", 2), 1.7),
+            (
+                "order 3.0, 192 steps, NumPy: one process, two",
+                TOP_ORDER | {"dt": 1 / 192},
+                ("numpy", 1),
+                ("numpy", 2),
+                1.7,
+            ),
+        ):
+            runs = (ours(settings, backend=backend, workers=workers) for backend, workers in (slower, faster))
+            slow, fast = best_of(*runs, rounds=5 if faster[0] == "numba" else 2)
+            print_row(work, slow, fast, f"{slow / fast:.2f}×", f"{target}×")
+
+
+def seconds_per_normal() -> dict[str, float]:
+    """Of this program's stream alone, in each back end, and of NumPy's own generator."""
+    from sde_math.integrals.noise import SeededNoise
+    from sde_math.integrals.plan import IntegralPlan
+    from sde_math.schemes.graph import Graph
+    from sde_math.simulation.backends.with_numba import NumbaBackend
+
+    plan = IntegralPlan([((0,), (0,))], {}, "ito", 2)
+    plan.degrees = 64  # drawn, and then not used
+    backend, noise, out = NumbaBackend(Graph().program([], []), plan), SeededNoise(1), np.empty(2**17)
+    draws = {
+        "numba": lambda: backend.integrals(noise, range(4), range(256)),
+        "numpy": lambda: noise.draw(range(4), range(256), 64, 2),
+        "default_rng": partial(np.random.default_rng(1).standard_normal, out=out),
+    }
+    return {name: time / len(out) for name, time in zip(draws, best_of(*draws.values(), rounds=200))}
+
+
+def scaling(advised: dict[str, Any]) -> None:
+    cases: list[tuple[str, Any, dict[str, Any]]] = []
+    for name, base in (("Euler", EULER), ("one path", ONE_PATH), ("advised", advised), ("order 3.0", TOP_ORDER)):
+        cases += [
+            (name, TEST_SYSTEM, base),
+            ("… 10× paths", TEST_SYSTEM, base | {"paths": 10 * base["paths"]}),
+            ("… 10× steps", TEST_SYSTEM, base | {"dt": base["dt"] / 10}),
+        ]
+        if base is TOP_ORDER:  # 11⁶ coefficients for the sixfold integral would measure something else
+            q = dict.fromkeys(sm.truncation("ito-3.0", 1, 1), 1)
+            cases.append(
+                ("… 10× q, to multiplicity 3", TEST_SYSTEM, base | {"q": {f: 10 if len(f) < 4 else 1 for f in q}})
+            )
+        elif q := base.get("q"):
+            tenfold = {family: 10 * each for family, each in q.items()} if isinstance(q, dict) else 10 * q
+            cases.append(("… 10× q", TEST_SYSTEM, base | {"q": tenfold}))
+    middle = {"scheme": "ito-1.5", "dt": 1 / 32, "q": {"00": 20, "000": 1}, "paths": 2_048}
+    cases += [(f"order 1.5, dense, n = m = {n}", dense_system(n), middle) for n in (2, 3, 5, 10)]
+    cases += [(f"order 1.5, diagonal, n = m = {n}", sparse_system(n), middle) for n in (5, 50)]
+    each = seconds_per_normal()
+    print("\nNanoseconds for a normal: " + ", ".join(f"{name} {1e9 * time:.1f}" for name, time in each.items()))
+    print_heading("work, on one core", "normals", "Numba, s", "× drawing", "NumPy, s", "× drawing")
+    with threadpool_limits(1):
+        for name, sde, settings in cases:
+            used = sm.estimate(sde, t1=1, **settings)
+            degrees = 1 + max([(sm.SCHEMES.index(settings["scheme"])) // 2, *used.truncation.values()])
+            normals = settings["paths"] * used.steps * degrees * sde.m
+            fast, plain = best_of(*(ours(settings, sde, backend=b, workers=1) for b in ("numba", "numpy")), rounds=1)
+            print_row(
+                name, f"{normals:.1e}", fast, fast / normals / each["numba"], plain, plain / normals / each["numpy"]
+            )
+
+
+def main() -> None:
+    print_machine("numba", "diffrax", "jax", "sdeint")
+    advice = sm.advise(TEST_SYSTEM, t1=1, tolerance=TOLERANCE, paths=2_048)
+    scheme, dt, q = advice.settings.values()
+    error = sm.convergence(TEST_SYSTEM, scheme, t1=1, dts=[dt], q=q, paths=2_048, seed=1).errors[scheme][0]
+    print(f"\nAdvised: {scheme}, {advice.steps} steps, q = {q}; RMS error on other paths {error:.2e}")
+    advised = advice.settings | {"paths": 2_048}
+    against_peers(advised)
+    against_itself()
+    scaling(advised)
+
+
+if __name__ == "__main__":
+    main()
