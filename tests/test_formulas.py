@@ -57,6 +57,7 @@ def test_formulas_are_read_as_meant_and_can_be_typeset(text, meant):
         (None, "missing"),
         (True, "number or a formula"), ('__import__("os")', "not allowed"), ("x1.__class__", "not allowed"),
         ("9^9^9^9", "limit"), ("exp(exp(exp(9)))", "too large"), ("((2x1)^1000)^1000", "too large"),
+        ("(-2)^x1", "complex"), ("0^t", "undefined"),
         ("(x1^1000)^1000", "limit"), pytest.param("(" * 4000 + "x1" + ")" * 4000, "nested", id="brackets"),
         pytest.param("-" * 5000 + "x1", "nested", id="signs"), pytest.param("x1+" * 10**6, "longer", id="long"),
         pytest.param(10**5000, "too large", id="huge integer"),

@@ -173,7 +173,9 @@ class _Advisor:
         while high - low > 0.1:
             middle = (low + high) / 2
             low, high = (low, middle) if self._within_limit(10**middle) else (middle, high)
-        mend = "Use fewer paths." if high == 100 else f"A tolerance of {round_up(2 * 10**high):.0e} can be reached."
+        mend = f"A tolerance of {round_up(2 * 10**high):.0e} can be reached."
+        if 10**high > self._candidates.solution_size:
+            mend = "Nor can any useful one: errors grow too fast, as with chaos. Use a shorter interval or fewer paths."
         raise SDEMathError(
             f"tolerance: {tolerance:g} cannot be reached for {counted(self._paths, 'path')} within "
             f"{duration(self._time_limit)}. {mend}"

@@ -14,7 +14,7 @@ from sde_math.simulation.backends.availability import numba_version
 from sde_math.simulation.planning.cost import taylor_workload
 from sde_math.simulation.planning.error_model import ErrorModel, error_model
 from sde_math.simulation.planning.frontier import frontier
-from sde_math.simulation.planning.pilot import CHEAP_WORK
+from sde_math.simulation.planning.pilot import CHEAP_WORK, pilot_of
 
 _MOST_STEPS = 10**9
 _HIGHEST_Q = 2_000
@@ -53,6 +53,8 @@ class Candidates:
                 self._models[scheme] = model
         if not self._models:
             raise SDEMathError("tolerance: no pilot run of this equation stays finite. Solve it to see why.")
+        pilot = pilot_of(sde, t0, t1)
+        self.solution_size = float(abs(pilot.states).max()) if pilot else math.inf
         self._corrections = dict.fromkeys(self._models, 1.0)
         self._fewest_steps = dict.fromkeys(self._models, 1)
         self._measured: set[Scheme] = set()

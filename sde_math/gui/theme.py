@@ -23,11 +23,11 @@ QLabel[tone="warning"] {{ background: #FFF3D6; color: #5C4200; }}
 QLabel[tone="error"] {{ background: #FDE8E6; color: #8F1D14; }}
 QFrame[role="card"] {{ background: white; border: 1px solid #DDE3EA; border-radius: 8px; }}
 QScrollArea {{ border: none; }}
-QScrollBar {{ background: none; }}
+QScrollBar {{ border: none; background: transparent; }}
 QScrollBar:vertical {{ width: 14px; }}
 QScrollBar:horizontal {{ height: 14px; }}
 QScrollBar::handle {{ margin: 3px; min-width: 8px; min-height: 8px; border-radius: 4px; background: #A9B3C1; }}
-QScrollBar::add-line, QScrollBar::sub-line {{ width: 0; height: 0; }}
+QScrollBar::add-line, QScrollBar::sub-line {{ border: none; width: 0; height: 0; }}
 QScrollBar::add-page, QScrollBar::sub-page {{ background: none; }}
 QPushButton::menu-indicator {{ subcontrol-position: center right; right: 4px; }}
 QLineEdit {{ padding: 5px 6px; border: 1px solid {_LINE}; border-radius: 5px; background: white; }}

@@ -17,6 +17,7 @@ class Differentiator:
     def __init__(self, spend: Callable[[int], None] = lambda factors: checkpoint()) -> None:
         self._spend = spend
         self._known: dict[tuple[Expr, Expr], Expr] = {}
+        self._depths: dict[Expr, int] = {}
 
     def __call__(self, expression: Expr, variable: Expr) -> Expr:
         if expression.is_Atom:
@@ -25,6 +26,11 @@ class Differentiator:
             self._known[expression, variable] = self._by_chain_rule(expression, variable)
         return self._known[expression, variable]
 
+    def _depth(self, expression: Expr) -> int:
+        if expression not in self._depths:
+            self._depths[expression] = 1 + max(map(self._depth, expression.args), default=0)
+        return self._depths[expression]
+
     def _by_chain_rule(self, expression: Expr, variable: Expr) -> Expr:
         parts = expression.args
         terms = []
@@ -32,7 +38,8 @@ class Differentiator:
             inner = self(part, variable)
             if inner is sympy.S.Zero:
                 continue
-            self._spend(len(parts) if expression.is_Mul else 1)
+            # SymPy sorts the factors of every product, and comparing two descends into both.
+            self._spend((len(parts) if expression.is_Mul else 1) * (1 + self._depth(expression) // 3))
             if expression.is_Add:
                 terms.append(inner)
             elif expression.is_Mul:

@@ -86,7 +86,7 @@ def raised(base: Expr, exponent: Expr) -> Expr:
         return base**exponent
     if exponent.is_Rational and exponent.q == 2 and not base.is_Rational:
         return call("sqrt", base) ** exponent.p
-    if base.is_Rational and base > 0 and not exponent.is_Rational:
+    if base.is_Rational and not exponent.is_Rational:  # log refuses a base that is not positive
         return call("exp", exponent * (1 if base == exact(math.e) else call("log", base)))
     return call("power", base, exponent)
 

@@ -30,7 +30,7 @@ Axes = tuple[int, ...]
 """A partial derivative, as its sorted variables. The time is variable n."""
 
 WORK_LIMIT = 6_000_000
-_WORK_PER_SYMPY_FACTOR = 12
+_WORK_PER_SYMPY_FACTOR = 5
 _HALF = Fraction(1, 2)
 
 

@@ -1,8 +1,9 @@
-"""Saying why paths stopped being finite."""
+"""Saying why paths stopped being finite, or are about to."""
 
 import numpy as np
 import sympy
 
+from sde_math.common.arrays import Floats
 from sde_math.common.wording import counted
 from sde_math.problem.declarations import TIME
 from sde_math.problem.equations import SDE, LinearSDE
@@ -12,7 +13,7 @@ from sde_math.schemes.lambdified import lambdify_formulas
 from sde_math.simulation.grid import Grid
 from sde_math.simulation.tally import Failure
 
-_HUGE = 1e8
+_RUNAWAY, _HUGE = 1e2, 1e8  # times the size of x0
 _CLAMP = "If the exact solution stays in range, use a smaller dt or clamp the argument, as in sqrt(max(x1, 0))."
 _OUT_OF_RANGE = {
     "sqrt": "takes the square root (sqrt) of a negative number",
@@ -31,6 +32,24 @@ def describe_failures(equation: SDE | LinearSDE, grid: Grid, first: Failure, fai
     return (
         f"{failed:,} of {counted(paths, 'path')} failed (stopped being finite), the first at t = {after:g}. "
         f"Likely cause: {cause} Failed paths are NaN from there on, and the statistics leave them out."
+    )
+
+
+def describe_instability(sde: SDE, grid: Grid, final: Floats) -> str | None:
+    """A sentence if a path has run far away, although there the drift would throw it back past its start."""
+    farthest = final[np.abs(final).max(axis=1).argmax()]
+    size = np.abs(farthest).max()
+    if size < _RUNAWAY * max(np.abs(sde.x0).max(), 1.0):
+        return None
+    drift = lambdify_formulas((*sde.declarations.symbols, TIME), sde.ito_drift).rows(*farthest, grid.t1)
+    with np.errstate(all="ignore"):
+        direction = farthest / size
+        overshoots = grid.dt * (drift / size) @ direction < -2 * direction @ direction
+    if not overshoots:
+        return None
+    return (
+        f"A path has reached {size:.1e} against a drift that pulls it back: dt = {grid.dt:g} is too large for "
+        "the scheme to be stable, and the result is not to be trusted. Use a smaller dt."
     )
 
 

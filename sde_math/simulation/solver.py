@@ -15,7 +15,7 @@ from sde_math.problem.problem_file import Problem
 from sde_math.schemes.structure import noise_kind
 from sde_math.simulation.backends.availability import start_up_seconds
 from sde_math.simulation.ensemble import simulate
-from sde_math.simulation.failures import describe_failures
+from sde_math.simulation.failures import describe_failures, describe_instability
 from sde_math.simulation.linear import LinearDynamics
 from sde_math.simulation.options import DEFAULTS, read_options
 from sde_math.simulation.planning.cost import machine_slowness
@@ -140,8 +140,6 @@ def _carry_out(plan: Plan) -> Solution:
         backend=plan.resources.backend,
         seconds=0.0,
     )
-    if tally.first_failure:
-        warn(describe_failures(equation, options.grid, tally.first_failure, int(solution.failed.sum()), options.paths))
     if isinstance(equation, LinearSDE) and isinstance(job.dynamics, LinearDynamics):
         mean, variance, y_variance = job.dynamics.moments(equation, options.grid, options.save_every)
         solution = replace(solution, mean=mean, variance=variance)
@@ -151,7 +149,12 @@ def _carry_out(plan: Plan) -> Solution:
             solution = replace(
                 solution, y=y, y_mean=y_mean, y_variance=y_variance.reshape(y_mean.shape), y_final=y_final
             )
-    if not tally.first_failure and not np.isfinite(solution.variance).all():
+    if tally.first_failure:
+        failed = int(solution.failed.sum())
+        warn(describe_failures(equation, options.grid, tally.first_failure, failed, options.paths))
+    elif isinstance(equation, SDE) and (instability := describe_instability(equation, options.grid, solution.final)):
+        warn(instability)
+    elif not np.isfinite(solution.variance).all():
         warn("The solution grows so large that its variance overflows. If it should not, use a smaller dt.")
     return solution
 

@@ -78,7 +78,7 @@ class SizePage(FormPage):
             "diffusion matrix: the rows (1, 0) and (0.6, 0.8) give a correlation of 0.6.",
         )
         self.forms = (Form(draft, (*DIMENSIONS[draft.kind], "variables", "title"), columns=2),)
-        self._equation = Typeset(zoom=1.1)
+        self._equation = Typeset(zoom=1.3)
         fields = column(self.forms[0], spacing=12)
         if draft.kind == "nonlinear":
             self.stratonovich = Switch(
@@ -90,7 +90,7 @@ class SizePage(FormPage):
                 "The drift is converted to the Itô form, which every scheme solves.",
             )
             fields.addLayout(self.stratonovich.with_icon)
-        self._sizes = Typeset(zoom=0.85)
+        self._sizes = Typeset(zoom=1.0)
         preview = card(None, self._equation, self._sizes, None)
         content = column(card(fields), self.message, preview, spacing=12)
         content.setStretchFactor(preview, 1)

@@ -36,7 +36,7 @@ class MatrixPage(DraftPage):
         self._parameter_area = scrolling(self.parameters)
         self.offer = button("", self._add_parameter)
         self.zeros = button("Fill with &0", self._fill_with_zeros)
-        self.preview = Typeset()
+        self.preview = Typeset(zoom=1.25)
         self.message.setSizePolicy(QSizePolicy.Expanding, QSizePolicy.Preferred)
         self.body.addWidget(self._area, 1000)
         self.body.addLayout(row(self.message, self.offer, self.zeros))

@@ -10,11 +10,13 @@ from PyQt5.QtWidgets import QGridLayout, QPushButton, QSizePolicy, QWidget
 from sde_math.gui.models.session import Session
 from sde_math.gui.pages.opening import LINEAR_EQUATION, OUTPUT_EQUATION
 from sde_math.gui.pages.page import Page
-from sde_math.gui.widgets.basics import Item, button, card, column, holder, info_icon, label, row, scrolling, tooltip
+from sde_math.gui.widgets.basics import button, card, column, holder, info_icon, label, row, scrolling, tooltip
 from sde_math.gui.widgets.typeset import Typeset
 from sde_math.problem.examples import example, example_files
 from sde_math.problem.problem_file import Problem
 from sde_math.schemes.catalogue import CATALOGUE
+
+_ROWS = 6
 
 
 @dataclass(frozen=True)
@@ -27,8 +29,15 @@ class MenuActions:
     resume: Callable[[], None]
 
 
-def _group(title: str, explanation: str, *items: Item) -> QWidget:
-    return card(row(label(title, "heading"), info_icon(explanation), None, spacing=4), *items)
+def _group(title: str, explanation: str, *widgets: QWidget) -> QWidget:
+    """Six rows of equal height under a heading, so that the three groups line up."""
+    rows = QGridLayout()
+    for number, widget in enumerate(widgets):
+        rows.addWidget(widget, number, 0)
+    for number in range(_ROWS):
+        rows.setRowStretch(number, 1)
+        rows.setRowMinimumHeight(number, 40)
+    return card(row(label(title, "heading"), info_icon(explanation), None, spacing=4), rows)
 
 
 class MenuPage(Page):
@@ -48,6 +57,7 @@ class MenuPage(Page):
         self.linear_button = button("Spectral decomposition\nof the variance", actions.linear)
         for made in (*self.scheme_buttons.values(), self.linear_button):
             made.setMinimumHeight(40)
+            made.setSizePolicy(QSizePolicy.Preferred, QSizePolicy.Expanding)
         ito, stratonovich = (
             [made for name, made in self.scheme_buttons.items() if CATALOGUE[name].calculus == calculus]
             for calculus in ("ito", "stratonovich")
@@ -59,9 +69,9 @@ class MenuPage(Page):
             label("Constant matrices. Paths, means and variances are exact at any step.", "hint", wrap=True),
         )
         groups = row(
-            _group("Taylor–Itô", "Expansions in iterated Itô integrals.", *ito, None),
-            _group("Taylor–Stratonovich", "Expansions in iterated Stratonovich integrals.", *stratonovich, None),
-            _group("Linear systems", "Each step is drawn from its exact normal distribution.", *linear, None),
+            _group("Taylor–Itô", "Expansions in iterated Itô integrals.", *ito),
+            _group("Taylor–Stratonovich", "Expansions in iterated Stratonovich integrals.", *stratonovich),
+            _group("Linear systems", "Each step is drawn from its exact normal distribution.", *linear),
             spacing=12,
         )
         for index in range(3):
@@ -71,7 +81,7 @@ class MenuPage(Page):
         others = self.compare_button, self.examples_button, button("&Open a file…", actions.open)
         for made in others:
             made.setMinimumHeight(40)
-        self.body.addWidget(scrolling(holder(column(groups, row(*others, spacing=12), None, spacing=12))))
+        self.body.addWidget(scrolling(holder(column(groups, row(*others, spacing=12), spacing=12))))
         self._resume = self.add_next(actions.resume, "Co&ntinue with my equation")
 
     def entered(self) -> None:
@@ -106,7 +116,7 @@ class GalleryPage(Page):
             inside.setContentsMargins(12, 10, 10, 6)
             tile.setLayout(inside)
             grid.addWidget(tile, *divmod(index, 3))
-        self.body.addWidget(scrolling(holder(column(grid, None, spacing=0))))
+        self.body.addWidget(scrolling(holder(grid)))
         self.add_back(back)
 
     def first_focus(self) -> QWidget:

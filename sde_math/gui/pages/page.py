@@ -4,11 +4,11 @@ from collections.abc import Callable
 
 from PyQt5.QtCore import Qt
 from PyQt5.QtGui import QKeyEvent
-from PyQt5.QtWidgets import QCheckBox, QLayout, QPushButton, QScrollArea, QWidget
+from PyQt5.QtWidgets import QCheckBox, QLayout, QPushButton, QScrollArea, QSizePolicy, QWidget
 
 from sde_math.gui.widgets.basics import Banner, button, chain_tabs, column, holder, info_icon, label, row, show_tooltip
 
-_WIDEST = 1040
+_WIDEST, _TALLEST = 1100, 760  # in a larger window the page is centred
 
 
 class Page(QWidget):
@@ -26,7 +26,8 @@ class Page(QWidget):
         content = column(column(self.header, self.hint, spacing=2), self.notice, self.body, self.footer, spacing=12)
         content.setStretchFactor(self.body, 1)
         self._content = holder(content)
-        self._content.setMaximumWidth(_WIDEST)
+        self._content.setMaximumSize(_WIDEST, _TALLEST)
+        self._content.setSizePolicy(QSizePolicy.Expanding, QSizePolicy.Expanding)
         centred = row(self._content)
         centred.setContentsMargins(24, 14, 24, 14)
         self.setLayout(centred)

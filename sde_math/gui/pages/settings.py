@@ -20,6 +20,10 @@ from sde_math.schemes.catalogue import CATALOGUE, DEFAULT_SCHEME, SCHEMES
 from sde_math.simulation.solver import Estimate
 
 _TYPING_PAUSE_MILLISECONDS = 200
+_WITHOUT_Q = {
+    "nonlinear": "Euler needs only the Wiener increments, so nothing is truncated.",
+    "linear": "Each step is drawn from its exact distribution. Means and variances are exact even for one path.",
+}
 _OPTIONAL = ("q", "keep", "save_every", "time_limit")
 
 
@@ -89,7 +93,7 @@ class SettingsPage(FormPage):
             for name, one in estimates.items()
             if one.truncation
         ]
-        self.truncation.setText("\n".join(lines) or "No integral is truncated.")
+        self.truncation.setText("\n".join(lines) or _WITHOUT_Q[self.draft.kind])
         self.truncation.setEnabled(True)
         self.warning.say("\n".join(dict.fromkeys(sentence for one in every for sentence in one.warnings)), "warning")
 

@@ -37,6 +37,7 @@ class Chart(QWidget):
         super().__init__()
         self.figure = new_figure(6, 4)
         self._paint: Callable[[Figure], None] | None = None
+        self._painted_width = 0.0
         self.canvas: Any = FigureCanvasQTAgg(self.figure)  # type: ignore[no-untyped-call]
         self.canvas.setMinimumSize(300, 200)
         self.canvas.setFocusPolicy(Qt.FocusPolicy.NoFocus)
@@ -46,14 +47,15 @@ class Chart(QWidget):
         self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
         self.setAccessibleName("Chart")
         self.setLayout(column(self.canvas))
-        self._after_resize = QTimer(self)
-        self._after_resize.setSingleShot(True)
-        self._after_resize.timeout.connect(self._refit)
-        self.canvas.mpl_connect("resize_event", lambda _: self._after_resize.start(150))
+        self._at_rest = QTimer(self)
+        self._at_rest.setSingleShot(True)
+        self._at_rest.timeout.connect(self._refit)
+        self.canvas.mpl_connect("resize_event", lambda _: self._at_rest.start(150))
         self.canvas.mpl_connect("scroll_event", self._zoom_at_pointer)
 
     def show_figure(self, paint: Callable[[Figure], None]) -> None:
-        self._paint = paint
+        self._paint, self._painted_width = paint, self.figure.get_figwidth()
+        self.figure.set_layout_engine("constrained")
         paint(self.figure)
         self.toolbar.update()
         self.canvas.draw_idle()
@@ -87,6 +89,8 @@ class Chart(QWidget):
         """Work in fractions of the panel, which suits linear and logarithmic axes alike."""
         corners = [[c + (edge - c) * factor + _PAN * s for c, s in zip(centre, shift)] for edge in (0, 1)]
         boxes = [(axes.transAxes + axes.transData.inverted()).transform(corners) for axes in panels]
+        self.figure.set_layout_engine("none")  # half of a redraw's time; it is back once the motion stops
+        self._at_rest.start(300)
         self._set_limits([(axes, *box.T) for axes, box in zip(panels, boxes)])
 
     def _set_limits(self, limits: list[tuple[Any, Any, Any]]) -> None:
@@ -96,8 +100,10 @@ class Chart(QWidget):
         self.canvas.draw_idle()
 
     def _refit(self) -> None:
-        """The legend's columns depend on the width."""
-        if self._paint:
+        """Lay the figure out again, with the same view. The legend's columns depend on the width."""
+        self.figure.set_layout_engine("constrained")
+        self.canvas.draw_idle()
+        if self._paint and self._painted_width != self.figure.get_figwidth():
             before = [(axes.get_xlim(), axes.get_ylim()) for axes in self.figure.axes]
             self.show_figure(self._paint)
             self._set_limits([(axes, *limits) for axes, limits in zip(self.figure.axes, before)])

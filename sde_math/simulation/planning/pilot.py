@@ -20,6 +20,7 @@ CHEAP_WORK = 120_000
 """What may be spent on deriving terms that only serve to judge an error: about a second."""
 
 _NOISE = SeededNoise(0, stream=1)
+_PILOT_WORK = 8_000  # of deriving the pilot's own scheme, which is then evaluated at every step
 _FEWEST_STEPS, _MOST_STEPS = 128, 2048
 _MOST_PRODUCT_STEPS = 500_000
 _ATTEMPTS = 8
@@ -45,7 +46,7 @@ def pilot_of(sde: SDE, t0: float, t1: float) -> Pilot | None:
     The steps are refined until they resolve the equation; if that takes too many, the pilot
     covers only the beginning of the interval.
     """
-    r = max(r for r in (1, 2, 3) if expansion_of(sde, "ito").within(r, CHEAP_WORK)) if sde.smooth else 1
+    r = max(r for r in (1, 2, 3) if expansion_of(sde, "ito").within(r, _PILOT_WORK)) if sde.smooth else 1
     step = step_of(sde, ITO_SCHEMES[r])
     steps, length = _FEWEST_STEPS, (t1 - t0) / _FEWEST_STEPS
     for _ in range(_ATTEMPTS):

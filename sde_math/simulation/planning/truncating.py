@@ -91,7 +91,7 @@ def limitation(sde: SDE, step: Step, options: Options, truncation: Truncation) -
         return None
     choices = frontier(model, step, sde.m, dt, {})
     enough = choices.first_within(_AIM * own)
-    mends = ["a smaller dt with a lower order (advise, or --tolerance, finds the cheapest)"]
+    mends = ["a smaller dt with a lower order (advise, --tolerance and Choose for me find the cheapest)"]
     if enough is not None:
         larger = {family: q for family, q in choices.truncation(enough).items() if q > truncation[family]}
         mends.append(f"q={by_name(larger)}")
