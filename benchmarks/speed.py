@@ -11,6 +11,12 @@ from threadpoolctl import threadpool_limits
 from timing import TEST_SYSTEM, best_of, dense_system, print_heading, print_machine, print_row, sparse_system
 
 import sde_math as sm
+from sde_math.common.processes import process_pool
+from sde_math.integrals.noise import SeededNoise
+from sde_math.integrals.plan import IntegralPlan
+from sde_math.schemes.catalogue import CATALOGUE
+from sde_math.schemes.graph import Graph
+from sde_math.simulation.backends.with_numba import NumbaBackend
 
 TOLERANCE = 1e-3
 EULER = {"scheme": "euler", "dt": 1 / 256, "paths": 16_384}
@@ -49,32 +55,33 @@ def against_peers(advised: dict[str, Any]) -> None:
 
 
 def against_itself() -> None:
-    print_heading("work", "slower, s", "faster, s", "ratio", "target")
     with threadpool_limits(1):
-        for work, settings, slower, faster, target in (
-            ("order 3.0, 8,192 paths, q = 1, one core: NumPy, Numba", TOP_ORDER, ("numpy", 1), ("numba", 1), 3),
-            ("the same, 64 steps: one worker, two", TOP_ORDER | {"dt": 1 / 64}, ("numba", 1), ("numba", 2), 1.7),
-            ("Euler, 163,840 paths: one worker, two", EULER | {"paths": 163_840}, ("numba", 1), ("numba", 2), 1.7),
-            (
-                "order 3.0, 192 steps, NumPy: one process, two",
-                TOP_ORDER | {"dt": 1 / 192},
-                ("numpy", 1),
-                ("numpy", 2),
-                1.7,
-            ),
+        plain, fast = best_of(*(ours(TOP_ORDER, backend=backend, workers=1) for backend in ("numpy", "numba")))
+    print_heading("work", "NumPy, s", "Numba, s", "ratio", "target")
+    print_row("order 3.0, 8,192 paths × 16 steps, q = 1, one core", plain, fast, f"{plain / fast:.1f}×", "3×")
+
+
+def two_workers() -> None:
+    """The ceiling is what the machine gives two warm processes that share nothing, each with half the paths."""
+    print_heading("work", "one worker, s", "two, s", "ratio", "target", "ceiling")
+    with threadpool_limits(1), process_pool(2) as pool:
+        for work, settings, rounds in (
+            ("Euler, 163,840 paths × 256 steps, Numba", EULER | {"paths": 163_840, "backend": "numba"}, 15),
+            ("order 3.0, 8,192 paths × 64 steps, Numba", TOP_ORDER | {"dt": 1 / 64, "backend": "numba"}, 15),
+            ("order 3.0, 8,192 paths × 192 steps, NumPy", TOP_ORDER | {"dt": 1 / 192, "backend": "numpy"}, 2),
         ):
-            runs = (ours(settings, backend=backend, workers=workers) for backend, workers in (slower, faster))
-            slow, fast = best_of(*runs, rounds=5 if faster[0] == "numba" else 2)
-            print_row(work, slow, fast, f"{slow / fast:.2f}×", f"{target}×")
+            half = ours(settings, paths=settings["paths"] // 2, workers=1)
+
+            def apart(half: Callable[[], sm.Solution] = half) -> None:
+                for future in [pool.submit(half), pool.submit(half)]:
+                    future.result()
+
+            one, two, ideal = best_of(ours(settings, workers=1), ours(settings, workers=2), apart, rounds=rounds)
+            print_row(work, one, two, f"{one / two:.2f}×", "1.7×", f"{one / ideal:.2f}×")
 
 
 def seconds_per_normal() -> dict[str, float]:
     """Of this program's stream alone, in each back end, and of NumPy's own generator."""
-    from sde_math.integrals.noise import SeededNoise
-    from sde_math.integrals.plan import IntegralPlan
-    from sde_math.schemes.graph import Graph
-    from sde_math.simulation.backends.with_numba import NumbaBackend
-
     plan = IntegralPlan([((0,), (0,))], {}, "ito", 2)
     plan.degrees = 64  # drawn, and then not used
     backend, noise, out = NumbaBackend(Graph().program([], []), plan), SeededNoise(1), np.empty(2**17)
@@ -111,7 +118,8 @@ def scaling(advised: dict[str, Any]) -> None:
     with threadpool_limits(1):
         for name, sde, settings in cases:
             used = sm.estimate(sde, t1=1, **settings)
-            degrees = 1 + max([(sm.SCHEMES.index(settings["scheme"])) // 2, *used.truncation.values()])
+            single = (CATALOGUE[settings["scheme"]].r - 1) // 2  # the degree that the single integrals need
+            degrees = 1 + max([single, *used.truncation.values()])
             normals = settings["paths"] * used.steps * degrees * sde.m
             fast, plain = best_of(*(ours(settings, sde, backend=b, workers=1) for b in ("numba", "numpy")), rounds=1)
             print_row(
@@ -128,6 +136,7 @@ def main() -> None:
     advised = advice.settings | {"paths": 2_048}
     against_peers(advised)
     against_itself()
+    two_workers()
     scaling(advised)
 
 

@@ -77,7 +77,7 @@ def test_a_greek_parameter_needs_no_quotes(tmp_path):
         ("", ("equation", "missing")),
         ("[equation]\nA = [[1]]\nF = [[1]]", ('kind = "linear"',)),
         ("a = " + "[" * 50_000, ("nested",)),
-        ("a" + ".a" * 200_000 + " = 1", ("nested",)),
+        ("a = {b" + '."="' * 200_000 + " = 1}", ("nested",)),
         ("#" * 2_000_000, ("limit",)),
         (b"\x89PNG\0\0\x01\x02" + bytes(range(1, 256)), ("not a text file",)),
     ],

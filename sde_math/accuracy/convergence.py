@@ -107,7 +107,7 @@ def convergence(
         sums = _Sums(len(plans))
         for start in range(0, path_count, _PATHS_AT_ONCE):
             stop = min(start + _PATHS_AT_ONCE, path_count)
-            with part_of(_STAGE, start / path_count, stop / path_count):
+            with part_of(_STAGE, start / path_count, stop / path_count, _STAGE):
                 sums.add(trial.squares(range(start, stop), _STAGE))
         with part_of("Timing the schemes"):
             seconds = np.array([_seconds(plan, job) * path_count / len(job.paths) for plan, job in zip(plans, jobs)])

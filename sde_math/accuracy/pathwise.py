@@ -20,7 +20,7 @@ from sde_math.problem.shapes import entry_field, read_vector
 from sde_math.schemes.catalogue import ITO_SCHEMES
 from sde_math.schemes.expansion import expansion_of, step_of
 from sde_math.schemes.lambdified import lambdify_formulas
-from sde_math.simulation.ensemble import Crew, simulate
+from sde_math.simulation.ensemble import SIMULATING, Crew, simulate
 from sde_math.simulation.grid import Grid, UnevenGrid
 from sde_math.simulation.job import Job
 from sde_math.simulation.planning.cost import PRICES, taylor_workload
@@ -139,7 +139,7 @@ class Trial:
         shares = np.cumsum([0.0, *(self._seconds_of(plan, len(paths)) for plan in self._plans)])
         ends = []
         for index, (plan, job) in enumerate(zip(self._plans, self._sharing_jobs)):
-            with part_of(stage, shares[index] / shares[-1], shares[index + 1] / shares[-1]):
+            with part_of(stage, shares[index] / shares[-1], shares[index + 1] / shares[-1], SIMULATING):
                 # Coarsening is matrix products, which use all cores by themselves.
                 crew = plan.resources.crew if job.noise is self._noise else Crew()
                 ends.append(joined(simulate(replace(job, paths=paths), replace(crew, processes=False)).final))

@@ -76,8 +76,8 @@ def monitoring(callback: Callback | None) -> Iterator[None]:
 
 
 @contextmanager
-def part_of(stage: str, start: float | None = None, stop: float | None = None) -> Iterator[None]:
-    """Report the enclosed work as `stage`; with `start` and `stop`, as that share of it."""
+def part_of(stage: str, start: float | None = None, stop: float | None = None, following: str = "") -> Iterator[None]:
+    """Report the enclosed work as `stage`, moving from `start` to `stop` as the inner stage `following` does."""
     outer = _monitor.get()
 
     def forward(inner: Progress) -> None:
@@ -86,7 +86,7 @@ def part_of(stage: str, start: float | None = None, stop: float | None = None) -
         if start is None or stop is None:
             outer.update(stage, None)
         else:
-            reached = start + (stop - start) * (inner.fraction or 0.0)
+            reached = start + (stop - start) * (inner.fraction or 0.0) * (inner.stage == following)
             outer.update(stage, max(reached, outer.fraction or 0.0) if outer.stage == stage else reached)
         if inner.message:
             outer.send(inner.message, at_once=True)

@@ -24,6 +24,7 @@ RUN_KEYS = (
 )
 _SECTIONS = ("format", "title", "description", "equation", "parameters", "run", "chart")
 _KINDS: dict[str, type[SDE] | type[LinearSDE]] = {"nonlinear": SDE, "linear": LinearSDE}
+_LONG_DOTTED_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){50}""")
 VIEWS = ("trajectories", "mean", "variance", "phase", "histogram")
 
 
@@ -90,7 +91,7 @@ def problem_from_toml(text: str, name: str) -> Problem:
 
 def _document(text: str) -> dict[str, Any]:
     # The TOML reader takes quadratic time over a long dotted key.
-    if re.search(r"^[^=\n#]*?(?:\.[^.=\n#,]*+){50}", text, re.MULTILINE):
+    if _LONG_DOTTED_KEY.search(text):
         raise SDEMathError("has a key that is nested too deeply. Is it a problem file?")
     try:
         try:

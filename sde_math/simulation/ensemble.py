@@ -14,7 +14,7 @@ from sde_math.simulation.job import Job
 from sde_math.simulation.stepping import run_job
 from sde_math.simulation.tally import Tally
 
-_STAGE = "Simulating"
+SIMULATING = "Simulating"
 _RESULT_BYTES_IN_FLIGHT = 200e6
 _MOST_TASKS_IN_FLIGHT = 1024
 
@@ -43,7 +43,7 @@ class _Meter:
 
     def show(self, samples: int = 0) -> None:
         self.add(samples)
-        report(_STAGE, self._done / self._total)
+        report(SIMULATING, self._done / self._total)
 
 
 def simulate(job: Job, crew: Crew) -> Tally:

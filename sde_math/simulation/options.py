@@ -156,6 +156,7 @@ def _warn_of_idle_options(equation: SDE | LinearSDE, given: dict[str, Any], opti
         ("scheme", linear and given["scheme"] is not None, exact),
         ("c", linear and options.c is not None, exact),
         ("q", linear and options.q, exact),
+        ("backend", linear and options.backend == "numba", "a linear system takes only matrix products"),
         ("hold", not linear and options.hold != "step", "it applies to the input u(t) of a linear system"),
         ("seed", given["seed"] is not None and options.seed is None, "the noise is given"),
         ("workers", options.workers and options.executor, "the executor has its own"),

@@ -11,6 +11,7 @@ from sde_math.common.wording import duration
 from sde_math.gui.models.draft import Draft
 from sde_math.gui.models.translation import exact_solution, problems_of, sde_of, step_sizes
 from sde_math.integrals.noise import read_seed
+from sde_math.simulation.ensemble import SIMULATING
 from sde_math.simulation.solution import Solution
 from sde_math.simulation.solver import Estimate, estimate, solve_problem
 
@@ -31,7 +32,9 @@ def solving(draft: Draft) -> Callable[[], list[Solution]]:
             costs = [estimate(problem.equation, **problem.run).seconds + 0.05 for problem in problems]
         solutions = []
         for index, problem in enumerate(problems):
-            with part_of("Comparing schemes", sum(costs[:index]) / sum(costs), sum(costs[: index + 1]) / sum(costs)):
+            with part_of(
+                "Comparing schemes", sum(costs[:index]) / sum(costs), sum(costs[: index + 1]) / sum(costs), SIMULATING
+            ):
                 solutions.append(solve_problem(problem, seed=seed))
                 note(f"{solutions[-1].label} took {duration(solutions[-1].seconds)}")
         return solutions

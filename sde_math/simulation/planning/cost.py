@@ -41,6 +41,7 @@ PRICES = {
 _CHEAP_FUNCTIONS = ("reciprocal", "sqrt", "abs", "sign", "max", "min", "clamped_product")
 _FLOAT_OPERATION, _FLOAT_STEP = 30e-9, 0.5e-6
 _BLOCK_SECONDS, _TASK_SECONDS = 0.1, 0.4
+_EVEN_SHARES = 8  # batches come in multiples of this, so that no core is left with a remainder
 _BLOCK_VALUES, _MOST_VALUES = 2**17, 2**22
 _REFERENCE_DRAW_SECONDS = 0.55e-3
 
@@ -94,7 +95,9 @@ class Workload:
     def _batch_paths(self, backend: str, steps: int, paths: int) -> int:
         most = min(self._most_samples(backend), 4096)
         if backend == "numba":
-            return LANES * math.ceil(min(max(256, 2**16 / steps), paths / 8, most, _BLOCK_VALUES / self.values) / LANES)
+            largest = max(min(max(256, 2**16 / steps), most, _BLOCK_VALUES / self.values), LANES)
+            batches = _EVEN_SHARES * math.ceil(paths / largest / _EVEN_SHARES)
+            return LANES * math.ceil(paths / batches / LANES)
         return math.ceil(min(most if self.slots < 100 else 2048, most, 4 * _MOST_VALUES / self.slots))
 
     def layout(self, backend: str, steps: int, paths: int) -> Layout:
@@ -104,7 +107,7 @@ class Workload:
         # NumPy needs long rows to repay its calls, even if they no longer fit the cache.
         in_cache = max(_BLOCK_VALUES / self.values, 4096 if backend == "numpy" else batch)
         block = min(in_cache, self._most_samples(backend), filled * _BLOCK_SECONDS / step_seconds)
-        task = min(_TASK_SECONDS / (step_seconds * steps), paths / batch / 16)
+        task = min(_TASK_SECONDS / (step_seconds * steps), paths / batch / 32)
         return Layout(batch, math.ceil(block), max(int(task), 1))
 
     def bytes_per_worker(self, backend: str, layout: Layout, paths: int) -> float:

@@ -27,7 +27,7 @@ from sde_math.simulation.planning.pilot import CHEAP_WORK, Pilot, pilot_of
 
 _VALUES_IN_MEMORY = 6e6
 _LAST_Q_BY_MULTIPLICITY = {2: 127, 3: 15, 4: 8, 5: 4, 6: 2}
-_LAST_Q = {LEVY: 0, (0, 0, 0): 56, (0, 0, 0, 0): 15}
+_LAST_Q = {LEVY: 0, (0, 1): 255, (1, 0): 255, (0, 0, 0): 56, (0, 0, 0, 0): 15}
 
 
 def last_q(family: Family) -> int:
