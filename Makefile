@@ -32,7 +32,8 @@ $(BIN)/pip: | system-packages
 
 # Numba can lag behind the newest Python, and everything runs without it. Its loops are compiled here, once.
 $(VENV)/with-run: pyproject.toml | $(BIN)/pip
-	$(INSTALL) ".[fast]" || $(INSTALL) .
+	@echo "Installing into $(VENV). This takes a minute or two, once."
+	@$(INSTALL) ".[fast]" || $(INSTALL) .
 	@$(BIN)/python -c "import sde_math.simulation.backends.kernels" 2>/dev/null || true
 	@touch $@
 

@@ -12,7 +12,7 @@ from sde_math.charts.figures import Selection, default_plane, draw
 from sde_math.charts.views import PLAIN_VIEWS
 from sde_math.gui.models.runs import Runs
 from sde_math.gui.tasks import Task
-from sde_math.gui.widgets.basics import Banner, column, holder, info_icon, label, row
+from sde_math.gui.widgets.basics import Banner, column, holder, info_icon, label, resize_within_screen, row
 from sde_math.gui.widgets.canvas import HELP, Chart
 from sde_math.gui.widgets.curve_list import CurveList
 from sde_math.gui.widgets.dialogs import DATA_FILES, ask_for_file
@@ -105,7 +105,7 @@ class ChartsWindow(QWidget):
         layout.setStretchFactor(splitter, 1)
         layout.setContentsMargins(12, 6, 12, 10)
         self.setLayout(layout)
-        self.resize(1020, 680)
+        resize_within_screen(self, 1020, 680)
 
     @property
     def view(self) -> str:

@@ -26,6 +26,7 @@ from sde_math.gui.pages.running import RunPage
 from sde_math.gui.pages.settings import LinearSettingsPage, SchemeSettingsPage
 from sde_math.gui.pages.study import StudyPage, StudyResultPage
 from sde_math.gui.tasks import Task
+from sde_math.gui.widgets.basics import resize_within_screen
 from sde_math.gui.widgets.dialogs import tell
 from sde_math.gui.wizard import Wizard
 from sde_math.legendre.exchange import needs_preparing, prepare
@@ -57,7 +58,7 @@ class MainWindow(QMainWindow):
         session.subscribe(self._session_changed)
         self._show_title()
         self.setMinimumSize(760, 520)
-        self.resize(860, 640)
+        resize_within_screen(self, 860, 640)
         self._prepare()
 
     def _make_pages(self) -> None:

@@ -23,6 +23,8 @@ from pyqtspinner import WaitingSpinner
 
 from sde_math.gui.theme import ACCENT, icon
 
+_WINDOW_FRAME = QSize(8, 40)
+
 Item = QWidget | QLayout | None
 """None is stretchable space."""
 
@@ -155,6 +157,12 @@ def spinner(parent: QWidget, radius: int) -> WaitingSpinner:
         speed=1.0,
         color=QColor(ACCENT),
     )
+
+
+def resize_within_screen(window: QWidget, width: int, height: int) -> None:
+    screen = window.screen()
+    room = screen.availableSize() - _WINDOW_FRAME if screen else QSize(width, height)
+    window.resize(QSize(width, height).boundedTo(room))
 
 
 def chain_tabs(widgets: list[QWidget]) -> None:
