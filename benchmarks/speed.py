@@ -1,6 +1,10 @@
-"""Speed beside Diffrax and sdeint, and beside the time that drawing the normals takes."""
+"""Speed beside Diffrax and sdeint, and beside the time that drawing the normals takes.
+
+python benchmarks/speed.py [peers] [backends] [workers] [scaling]
+"""
 
 import math
+import sys
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -90,7 +94,7 @@ def seconds_per_normal() -> dict[str, float]:
         "numpy": lambda: noise.draw(range(4), range(256), 64, 2),
         "default_rng": partial(np.random.default_rng(1).standard_normal, out=out),
     }
-    return {name: time / len(out) for name, time in zip(draws, best_of(*draws.values(), rounds=200))}
+    return {name: time / len(out) for name, time in zip(draws, best_of(*draws.values(), rounds=50))}
 
 
 def scaling(advised: dict[str, Any]) -> None:
@@ -112,19 +116,20 @@ def scaling(advised: dict[str, Any]) -> None:
     middle = {"scheme": "ito-1.5", "dt": 1 / 32, "q": {"00": 20, "000": 1}, "paths": 2_048}
     cases += [(f"order 1.5, dense, n = m = {n}", dense_system(n), middle) for n in (2, 3, 5, 10)]
     cases += [(f"order 1.5, diagonal, n = m = {n}", sparse_system(n), middle) for n in (5, 50)]
-    each = seconds_per_normal()
-    print("\nNanoseconds for a normal: " + ", ".join(f"{name} {1e9 * time:.1f}" for name, time in each.items()))
-    print_heading("work, on one core", "normals", "Numba, s", "× drawing", "NumPy, s", "× drawing")
+    rows, draws = [], []
     with threadpool_limits(1):
         for name, sde, settings in cases:
             used = sm.estimate(sde, t1=1, **settings)
             single = (CATALOGUE[settings["scheme"]].r - 1) // 2  # the degree that the single integrals need
-            degrees = 1 + max([single, *used.truncation.values()])
-            normals = settings["paths"] * used.steps * degrees * sde.m
-            fast, plain = best_of(*(ours(settings, sde, backend=b, workers=1) for b in ("numba", "numpy")), rounds=1)
-            print_row(
-                name, f"{normals:.1e}", fast, fast / normals / each["numba"], plain, plain / normals / each["numpy"]
-            )
+            normals = settings["paths"] * used.steps * (1 + max([single, *used.truncation.values()])) * sde.m
+            runs = (ours(settings, sde, backend=backend, workers=1) for backend in ("numba", "numpy"))
+            rows.append((name, normals, *best_of(*runs, rounds=1)))
+            draws.append(seconds_per_normal())
+    each = {name: min(draw[name] for draw in draws) for name in draws[0]}  # a limit, so the best that was seen
+    print("\nNanoseconds for a normal: " + ", ".join(f"{name} {1e9 * time:.1f}" for name, time in each.items()))
+    print_heading("work, on one core", "normals", "Numba, s", "× drawing", "NumPy, s", "× drawing")
+    for name, normals, fast, plain in rows:
+        print_row(name, f"{normals:.1e}", fast, fast / normals / each["numba"], plain, plain / normals / each["numpy"])
 
 
 def main() -> None:
@@ -134,10 +139,14 @@ def main() -> None:
     error = sm.convergence(TEST_SYSTEM, scheme, t1=1, dts=[dt], q=q, paths=2_048, seed=1).errors[scheme][0]
     print(f"\nAdvised: {scheme}, {advice.steps} steps, q = {q}; RMS error on other paths {error:.2e}")
     advised = advice.settings | {"paths": 2_048}
-    against_peers(advised)
-    against_itself()
-    two_workers()
-    scaling(advised)
+    parts: dict[str, Callable[[], None]] = {
+        "peers": partial(against_peers, advised),
+        "backends": against_itself,
+        "workers": two_workers,
+        "scaling": partial(scaling, advised),
+    }
+    for name in sys.argv[1:] or parts:
+        parts[name]()
 
 
 if __name__ == "__main__":

@@ -1,5 +1,7 @@
 """The reference back end."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from sde_math.common.arrays import Floats
@@ -43,8 +45,8 @@ class NumpyBackend:
         states = np.empty((len(starts), *state.shape))
         if state.shape[1] <= FEW_PATHS:
             for path in range(state.shape[1]):
-                inputs = np.column_stack([starts, roots, integrals[:, :, path].T]).tolist()
-                states[:, :, path] = self._one_path(state[:, path].tolist(), inputs)
+                inputs = zip(starts.tolist(), roots.tolist(), *integrals[:, :, path].tolist())
+                states[:, :, path] = np.reshape(self._one_path(state[:, path].tolist(), inputs), (len(starts), -1))
             return states
         step = lambdified(self._program).on_arrays
         for index, after in enumerate(states):
@@ -53,16 +55,17 @@ class NumpyBackend:
             state = after
         return states
 
-    def _one_path(self, state: list[float], inputs: list[list[float]]) -> list[list[float]]:
+    def _one_path(self, state: list[float], inputs: Iterable[tuple[float, ...]]) -> list[float]:
+        """One flat list: a list for each step would keep the garbage collector busy."""
         step = lambdified(self._program)
         on_floats = step.on_floats
         states = []
         for others in inputs:
             try:
-                state = on_floats(state + others)
+                state = on_floats([*state, *others])
             except Cancelled:
                 raise
             except (ArithmeticError, ValueError):
-                state = [float(value) for value in step.on_arrays(state + others)]
-            states.append(state)
+                state = [float(value) for value in step.on_arrays([*state, *others])]
+            states += state
         return states
