@@ -56,9 +56,10 @@ def test_a_drawn_seed_is_reported_and_given_noise_equals_its_seed():
     assert (sm.solve(TEST_SYSTEM, **RUN | {"seed": None}, noise=spare_degrees).x == first.x).all()
 
 
+@pytest.mark.parametrize("backend", ["numpy", "numba"])
 @pytest.mark.parametrize("every", [1, 7, 50, 1000])
-def test_streamed_statistics_are_those_of_all_paths(every):
-    sde, run = sm.SDE("1e8 - x", "1", 1e8), {"t1": 1, "dt": 0.02, "paths": 9000, "seed": 1}
+def test_streamed_statistics_are_those_of_all_paths(every, backend):
+    sde, run = sm.SDE("1e8 - x", "1", 1e8), {"t1": 1, "dt": 0.02, "paths": 9000, "seed": 1, "backend": backend}
     whole = sm.solve(sde, **run, keep=9000)
     thinned = sm.solve(sde, **run, keep=2, save_every=every)
     rows = sorted({*range(0, 50, every), 50})

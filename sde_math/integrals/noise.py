@@ -50,7 +50,7 @@ class SeededNoise:
         return state.astype(np.uint64)
 
     def path_keys(self, paths: range) -> Bits:
-        return scrambled(_counters(paths) * GAMMA + self._keys[0])
+        return _path_keys(int(self._keys[0]), paths)
 
     def step_keys(self, steps: range) -> Bits:
         return scrambled(_counters(steps) * GAMMA + self._keys[1])
@@ -64,6 +64,11 @@ class SeededNoise:
 
     def of_paths(self, paths: range) -> "SeededNoise":
         return self
+
+
+@lru_cache(maxsize=64)
+def _path_keys(key: int, paths: range) -> Bits:
+    return scrambled(_counters(paths) * GAMMA + np.uint64(key))
 
 
 @lru_cache(maxsize=2)

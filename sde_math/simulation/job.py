@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -16,13 +16,19 @@ from sde_math.simulation.backends.availability import numba_version
 from sde_math.simulation.backends.with_numba import NumbaBackend
 from sde_math.simulation.backends.with_numpy import NumpyBackend
 from sde_math.simulation.grid import Grid
+from sde_math.simulation.tally import Summarise, summarise_with_numpy
 
 Advance = Callable[[Floats, Noise, range, range], Floats]
 """(state (n, paths), noise, steps, paths) to the states after each step, (steps, n, paths)."""
 
 
+class Stepper(NamedTuple):
+    advance: Advance
+    summarise: Summarise = summarise_with_numpy
+
+
 class Dynamics(Protocol):
-    def prepared(self, grid: Grid) -> Advance:
+    def prepared(self, grid: Grid) -> Stepper:
         """Compile what is needed. The result may be called from several threads at once."""
 
 
@@ -54,14 +60,14 @@ class TaylorDynamics:
     plan: IntegralPlan
     backend: str
 
-    def prepared(self, grid: Grid) -> Advance:
+    def prepared(self, grid: Grid) -> Stepper:
         backend = _backend(self)
 
         def advance(state: Floats, noise: Noise, steps: range, paths: range) -> Floats:
             starts, lengths = grid.starts_and_lengths(steps)
             return backend.advance(state, starts, np.sqrt(lengths), backend.integrals(noise, steps, paths))
 
-        return advance
+        return Stepper(advance, backend.summarise)
 
 
 @lru_cache(maxsize=2)

@@ -10,7 +10,7 @@ from sde_math.integrals.noise import Noise
 from sde_math.problem.equations import LinearSDE
 from sde_math.simulation.forcing import Forcing
 from sde_math.simulation.grid import Grid
-from sde_math.simulation.job import Advance
+from sde_math.simulation.job import Stepper
 from sde_math.simulation.propagator import Propagator, Propagators
 
 _STEPS_AT_ONCE = 1024
@@ -39,7 +39,7 @@ class LinearDynamics:
                     forcing[steps.start : steps.stop] = integrate(starts, float(lengths[0]))
         return cls(propagators(grid.dt), propagators(float(grid.starts_and_lengths(last_step)[1][0])), forcing)
 
-    def prepared(self, grid: Grid) -> Advance:
+    def prepared(self, grid: Grid) -> Stepper:
         factor, last_factor = self.usual.noise_factor(), self.last.noise_factor()
 
         def advance(state: Floats, noise: Noise, steps: range, paths: range) -> Floats:
@@ -53,7 +53,7 @@ class LinearDynamics:
                 state = after
             return states
 
-        return advance
+        return Stepper(advance)
 
     def _propagator(self, step: int) -> Propagator:
         return self.last if step == len(self.forcing) - 1 else self.usual

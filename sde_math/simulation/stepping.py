@@ -6,7 +6,7 @@ from functools import reduce
 import numpy as np
 
 from sde_math.common.arrays import Floats
-from sde_math.simulation.job import Advance, Job
+from sde_math.simulation.job import Job, Stepper
 from sde_math.simulation.tally import Failure, Tally
 
 Tick = Callable[[int], None]
@@ -14,14 +14,14 @@ Tick = Callable[[int], None]
 
 
 def run_job(job: Job, tick: Tick = lambda samples: None) -> Tally:
-    advance = job.dynamics.prepared(job.grid)
+    stepper = job.dynamics.prepared(job.grid)
     size = job.layout.batch_paths
     batches = (job.paths[start : start + size] for start in range(0, len(job.paths), size))
     with np.errstate(all="ignore"):  # a failed path is reported once, in words
-        return reduce(Tally.absorb, (_run_batch(job, advance, paths, tick) for paths in batches))
+        return reduce(Tally.absorb, (_run_batch(job, stepper, paths, tick) for paths in batches))
 
 
-def _run_batch(job: Job, advance: Advance, paths: range, tick: Tick) -> Tally:
+def _run_batch(job: Job, stepper: Stepper, paths: range, tick: Tick) -> Tally:
     total, every = job.grid.steps, job.save_every
     tally = Tally.empty(job.grid.saved_count(every), len(job.x0))
     kept = np.full((min(max(job.keep - paths.start, 0), len(paths)), *tally.mean.shape), np.nan)
@@ -31,7 +31,7 @@ def _run_batch(job: Job, advance: Advance, paths: range, tick: Tick) -> Tally:
     row = 1
     for start in range(0, total, block_steps):
         steps = range(start, min(start + block_steps, total))
-        states = advance(state, job.noise, steps, paths)
+        states = stepper.advance(state, job.noise, steps, paths)
         # Every step adds to the state before it, so whatever failed in the block shows at its end.
         all_alive = bool(np.isfinite(states[-1]).all())
         if not all_alive:
@@ -41,7 +41,10 @@ def _run_batch(job: Job, advance: Advance, paths: range, tick: Tick) -> Tally:
         if steps.stop == total and total % every:
             saved = np.concatenate([saved, states[-1:]])
         rows = slice(row, row + len(saved))
-        tally.record(rows, saved, all_alive=all_alive)
+        if all_alive:
+            tally.record(rows, saved, stepper.summarise)
+        else:
+            tally.record_survivors(rows, saved)
         kept[:, rows] = saved[:, :, : len(kept)].transpose(2, 0, 1)
         row, state = rows.stop, states[-1]
         tick(len(steps) * len(paths))

@@ -1,10 +1,20 @@
 """What is kept of a set of paths, and how two such sets merge."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from sde_math.common.arrays import Floats, Integers
+
+Summarise = Callable[[Floats, Floats, Floats], None]
+
+
+def summarise_with_numpy(states: Floats, means: Floats, squares: Floats) -> None:
+    """Fill in the mean over the last axis, and the sum of squared deviations from it."""
+    means[:] = states.mean(axis=2)
+    deviations = states - means[:, :, None]
+    squares[:] = np.einsum("tnp,tnp->tn", deviations, deviations)
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,18 +40,17 @@ class Tally:
     def empty(cls, times: int, n: int) -> "Tally":
         return cls(np.zeros(times, np.int64), np.zeros((times, n)), np.zeros((times, n)), [], [])
 
-    def record(self, rows: slice, states: Floats, *, all_alive: bool) -> None:
-        """Take the statistics of states (times, n, paths), in which failed paths are NaN."""
-        if all_alive:
-            self.count[rows] = states.shape[2]
-            self.mean[rows] = states.mean(axis=2)
-            deviations = states - self.mean[rows, :, None]
-        else:
-            alive = ~np.isnan(states[:, :1])
-            self.count[rows] = alive[:, 0].sum(axis=1)
-            self.mean[rows] = np.where(alive, states, 0.0).sum(axis=2) / np.maximum(self.count[rows, None], 1)
-            deviations = np.where(alive, states - self.mean[rows, :, None], 0.0)
-        self.squares[rows] = np.einsum("tnp,tnp->tn", deviations, deviations)
+    def record(self, rows: slice, states: Floats, summarise: Summarise) -> None:
+        """Take the statistics of finite states (times, n, paths)."""
+        self.count[rows] = states.shape[2]
+        summarise(states, self.mean[rows], self.squares[rows])
+
+    def record_survivors(self, rows: slice, states: Floats) -> None:
+        """The same where failed paths are NaN."""
+        alive = ~np.isnan(states[:, :1])
+        self.count[rows] = alive[:, 0].sum(axis=1)
+        self.mean[rows] = np.where(alive, states, 0.0).sum(axis=2) / np.maximum(self.count[rows, None], 1)
+        self.squares[rows] = np.sum(np.where(alive, states - self.mean[rows, :, None], 0.0) ** 2, axis=2)
 
     def absorb(self, later: "Tally") -> "Tally":
         """Chan's pairwise update."""

@@ -1,6 +1,7 @@
 """The compiled loops. They read tables, so they are compiled once and not for each equation."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numba
@@ -18,18 +19,18 @@ _TABLE = numba.types.NamedTuple((*[_SLOTS] * 3, numba.float64[::1], *[_SLOTS] * 
 _WORK, _KEYS = numba.float64[::1], numba.uint64[::1]
 
 
-def _kernel(*argument_types: Any) -> Callable[[Function], Function]:
+def _kernel(*argument_types: Any, **options: Any) -> Callable[[Function], Function]:
     """Compile now, cached in the data folder and never beside the source."""
+    njit = partial(numba.njit, numba.void(*argument_types), nogil=True, error_model="numpy", **options)
 
     def compile_now(function: Function) -> Function:
-        build = numba.njit(numba.void(*argument_types), nogil=True, error_model="numpy", cache=True)
         elsewhere, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(kernel_cache())
         try:
             kernel_cache().mkdir(parents=True, exist_ok=True)
             (kernel_cache() / COMPILED_MARK).touch()
-            compiled: Function = build(function)
+            compiled: Function = njit(cache=True)(function)
         except Exception:  # a read-only or full folder, or a damaged cache
-            compiled = numba.njit(numba.void(*argument_types), nogil=True, error_model="numpy")(function)
+            compiled = njit()(function)
         finally:
             numba.config.CACHE_DIR = elsewhere
         return compiled
@@ -63,6 +64,21 @@ def _copy(source: Floats, source_start: int, target: Floats, target_start: int, 
             target[target_start + lane] = source[source_start + lane]
 
 
+@inlined
+def _fill_keys(sample_keys: Bits, step_keys: Bits, path_keys: Bits, first: int, active: int) -> None:
+    step, path = divmod(first, len(path_keys))
+    if path + active <= len(path_keys):  # all in one step: the usual case, and vectorised
+        key = step_keys[step]
+        for lane in range(np.uint64(active)):
+            sample_keys[lane] = scrambled(key + path_keys[np.uint64(path) + lane])
+        return
+    for lane in range(active):
+        sample_keys[lane] = scrambled(step_keys[step] + path_keys[path])
+        path += 1
+        if path == len(path_keys):
+            step, path = step + 1, 0
+
+
 @_kernel(_WORK, _TABLE, _KEYS, _KEYS, _KEYS, _WORK, _WORK)
 def integrals(
     work: Floats, table: Table, step_keys: Bits, path_keys: Bits, cell_keys: Bits, zeta: Floats, out: Floats
@@ -71,24 +87,32 @@ def integrals(
     samples = len(out) // len(table.outputs)
     sample_keys = np.zeros(LANES, np.uint64)
     store(work, 0, spread(1.0))
-    step = path = 0
     for first in range(0, samples, LANES):
         active = min(LANES, samples - first)
         if len(zeta):
             for cell in range(len(zeta) // samples):
                 _copy(zeta, cell * samples + first, work, (cell + 1) * LANES, active)
         else:
-            for lane in range(active):
-                sample_keys[lane] = step_keys[step] + path_keys[path]
-                path += 1
-                if path == len(path_keys):
-                    step, path = step + 1, 0
-            for lane in range(len(sample_keys)):
-                sample_keys[lane] = scrambled(sample_keys[lane])
+            _fill_keys(sample_keys, step_keys, path_keys, first, active)
             draw(work, sample_keys, cell_keys)
         _run(work, table, active)
         for row in range(len(table.outputs)):
             _copy(work, table.outputs[row] * LANES, out, row * samples + first, active)
+
+
+@_kernel(_WORK, _WORK, _WORK, fastmath={"reassoc"})  # sums may be reordered, and so vectorised
+def summarise(states: Floats, means: Floats, squares: Floats) -> None:
+    """One call in place of NumPy's several, each of which would have to win the interpreter lock back."""
+    for row in range(len(means)):
+        paths = len(states) // len(means)
+        values = states[row * paths : (row + 1) * paths]
+        total = deviations = 0.0
+        for path in range(len(values)):
+            total += values[path]
+        mean = total / paths
+        for path in range(len(values)):
+            deviations += (values[path] - mean) ** 2
+        means[row], squares[row] = mean, deviations
 
 
 @_kernel(_WORK, _TABLE, _WORK, _WORK, _WORK, _WORK, _WORK)

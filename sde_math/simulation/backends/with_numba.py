@@ -75,9 +75,12 @@ class NumbaBackend(NumpyBackend):
 
     def advance(self, state: Floats, starts: Floats, roots: Floats, integrals: Floats) -> Floats:
         states = np.empty((len(starts), *state.shape))
-        arrays = state.flatten(), starts.copy(), roots, integrals.ravel(), states.ravel()
+        arrays = state.ravel(), starts.copy(), roots, integrals.ravel(), states.ravel()
         self._kernels.advance(self._work(), self._step_table, *arrays)
         return states
+
+    def summarise(self, states: Floats, means: Floats, squares: Floats) -> None:
+        self._kernels.summarise(states.ravel(), means.ravel(), squares.ravel())
 
     def _work(self) -> Floats:
         slots = max(self._step_table.slot_count, self._plan_table.slot_count if self._plan_table else 0)

@@ -11,6 +11,7 @@ from sde_math.integrals.noise import Noise
 from sde_math.integrals.plan import IntegralPlan
 from sde_math.schemes.lambdified import lambdified
 from sde_math.schemes.program import Program
+from sde_math.simulation.tally import summarise_with_numpy
 
 FEW_PATHS = 12
 """Up to this many paths, plain floats are quicker than arrays."""
@@ -54,6 +55,9 @@ class NumpyBackend:
                 row[:] = values
             state = after
         return states
+
+    def summarise(self, states: Floats, means: Floats, squares: Floats) -> None:
+        summarise_with_numpy(states, means, squares)
 
     def _one_path(self, state: list[float], inputs: Iterable[tuple[float, ...]]) -> list[float]:
         """One flat list: a list for each step would keep the garbage collector busy."""

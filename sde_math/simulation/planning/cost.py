@@ -95,7 +95,7 @@ class Workload:
     def _batch_paths(self, backend: str, steps: int, paths: int) -> int:
         most = min(self._most_samples(backend), 4096)
         if backend == "numba":
-            largest = max(min(max(256, 2**16 / steps), most, _BLOCK_VALUES / self.values), LANES)
+            largest = max(min(max(1024, 2**16 / steps), most, _BLOCK_VALUES / self.values), LANES)
             batches = _EVEN_SHARES * math.ceil(paths / largest / _EVEN_SHARES)
             return LANES * math.ceil(paths / batches / LANES)
         return math.ceil(min(most if self.slots < 100 else 2048, most, 4 * _MOST_VALUES / self.slots))
