@@ -30,6 +30,7 @@ class User:
 
     def start(self):
         self.window = MainWindow()
+        self.first_page = self.window.page  # preparing may be over by the time that the window has the focus
         self.windows.append(self.window)
         self.charts = self.window.charts
         self.window.show()
@@ -136,7 +137,7 @@ def newcomer(qtbot, qapp, home):
 def user(newcomer):
     """At the main menu, having skipped the base pack."""
     newcomer.start()
-    newcomer.back()
+    newcomer.window.preparing.back_button.click()  # Skip, whether or not the page is still there
     newcomer.next()
     return newcomer
 
@@ -148,10 +149,10 @@ def test_the_first_start_prepares_greets_and_remembers(newcomer, home, qtbot):
     qtbot.waitUntil(lambda: newcomer.page is window.greeting, timeout=LONG)
     newcomer.click(window.greeting.never_again)
     window.close()
-    assert newcomer.start().page is newcomer.window.menu
+    assert newcomer.start().menu is newcomer.first_page
     (home / "coefficients").mkdir()
     (home / "coefficients" / "c_bad.csv").write_text("<b>nonsense")
-    assert newcomer.start().page is newcomer.window.preparing
+    assert newcomer.start().preparing is newcomer.first_page
     qtbot.waitUntil(lambda: newcomer.page is newcomer.window.menu, timeout=LONG)
     assert "c_bad.csv, line 1" in newcomer.page.notice.text() and newcomer.page.notice.textFormat() == Qt.PlainText
 

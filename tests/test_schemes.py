@@ -6,7 +6,6 @@ import sympy
 from support import (
     ADDITIVE,
     ARCTANGENT,
-    ARCTANGENT_SOLUTION,
     AREA,
     COMMUTATIVE,
     SCALAR,
@@ -38,9 +37,10 @@ def test_reference_steps(case, paths):
 
 @pytest.mark.parametrize("scheme", sm.SCHEMES)
 def test_strong_order_against_a_closed_form(scheme):
-    # The errors are heavy-tailed: with 200 paths a slope scatters by ±0.3, with 4,000 by ±0.06.
-    dts = [1 / 256, 1 / 128, 1 / 64]
-    study = sm.convergence(ARCTANGENT, [scheme], t1=1, dts=dts, exact=ARCTANGENT_SOLUTION, paths=4000, seed=1)
+    # Errors arise near x = 0. From x0 = 1 few paths get there, and the slope of order 3.0 scatters by ±0.4
+    # even over 4,000 paths; from x0 = 0 all do, and it scatters by ±0.13.
+    sde, dts = sm.SDE(**ARCTANGENT.arguments() | {"x0": 0}), [1 / 256, 1 / 128, 1 / 64]
+    study = sm.convergence(sde, [scheme], t1=1, dts=dts, exact="atan(w/2)", paths=4000, seed=1)
     assert study.orders[scheme] >= order_of(scheme) - 0.3
     assert study.errors[scheme][0] < (1 / 256) ** order_of(scheme)
 
