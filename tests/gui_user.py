@@ -1,0 +1,104 @@
+"""A stand-in for a person in front of the application."""
+
+from PyQt5.QtCore import Qt, QTimer
+from PyQt5.QtWidgets import QApplication, QFileDialog, QLineEdit
+
+from sde_math.gui.charts_window import TABS
+from sde_math.gui.main_window import MainWindow
+
+LONG = 60_000
+
+
+class User:
+    """Acts only through the mouse, the keyboard and the clipboard."""
+
+    def __init__(self, qtbot):
+        self.qtbot, self.windows = qtbot, []
+
+    def start(self):
+        self.window = MainWindow()
+        self.first_page = self.window.page  # preparing may be over by the time that the window has the focus
+        self.windows.append(self.window)
+        self.charts = self.window.charts
+        self.window.show()
+        self.focus(self.window)
+        return self.window
+
+    def focus(self, window):
+        window.activateWindow()
+        self.qtbot.waitUntil(window.isActiveWindow)
+
+    @property
+    def page(self):
+        return self.window.page
+
+    def click(self, widget):
+        assert widget.isVisible() and widget.isEnabled()
+        QApplication.processEvents()
+        spot = widget.rect().center()
+        spot.setX(8)  # where a checkbox has its box
+        self.qtbot.mouseClick(widget, Qt.LeftButton, pos=spot)
+
+    def type(self, edit, text):
+        assert edit.isVisible()
+        edit.selectAll()
+        self.qtbot.keyClick(edit, Qt.Key_Delete)
+        self.qtbot.keyClicks(edit, str(text))
+
+    def fill(self, **texts):
+        for name, text in texts.items():
+            self.type(self.page.findChild(QLineEdit, name), text)
+
+    def cells(self, rows):
+        for i, row in enumerate(rows):
+            for j, text in enumerate(row if isinstance(row, list) else [row]):
+                self.type(self.page.grid.edits[i, j], text)
+
+    def paste(self, text, cell=(0, 0)):
+        QApplication.clipboard().setText(text)
+        self.qtbot.keyClick(self.page.grid.edits[cell], Qt.Key_V, Qt.ControlModifier)
+
+    def next(self):
+        self.click(self.page.next_button)
+
+    def back(self):
+        self.click(self.page.back_button)
+
+    def wait_for_work(self):
+        self.qtbot.waitUntil(lambda: not self.window.running.task.running, timeout=LONG)
+
+    def run(self):
+        self.next()
+        self.wait_for_work()
+
+    def wait_for_cost(self):
+        self.qtbot.waitUntil(lambda: self.page.message.isVisible() or "MB" in self.page.cost.text(), timeout=LONG)
+
+    def type_test_system(self, scheme="ito-1.5"):
+        self.click(self.window.menu.scheme_buttons[scheme])
+        self.fill(n=2, m=2)
+        for entries in (["-5*x1", "-5*x2"], [["0.5*sin(x1)", "x2"], ["x2", "0.5*cos(x1)"]], [1, 1.5]):
+            self.next()
+            self.cells(entries)
+        self.next()
+
+    def choose(self, menu, text, file=None):
+        """Trigger a menu entry, and answer its file dialog."""
+
+        def answer():
+            dialog = QApplication.activeModalWidget()
+            assert isinstance(dialog, QFileDialog)
+            dialog.findChild(QLineEdit, "fileNameEdit").setText(str(file))
+            dialog.accept()
+
+        menu.aboutToShow.emit()
+        if file:
+            QTimer.singleShot(0, answer)
+        next(action for action in menu.actions() if text in action.text().replace("&", "")).trigger()
+
+    def plotted(self, view):
+        """The lines of a view, by the label of their panel."""
+        tabs = self.charts.tabs
+        self.qtbot.mouseClick(tabs, Qt.LeftButton, pos=tabs.tabRect(list(TABS).index(view)).center())
+        self.charts.chart.canvas.draw()
+        return {axes.get_ylabel(): list(axes.lines) for axes in self.charts.chart.figure.axes}
