@@ -16,6 +16,10 @@ def memory(size: float) -> str:
     return f"{size / 1e9:,.1f} GB" if size >= 1e9 else f"{max(size / 1e6, 1):.0f} MB"
 
 
+def cost(seconds: float, size: float) -> str:
+    return f"{'' if seconds < 0.1 else 'about '}{duration(seconds)} and {memory(size)}"
+
+
 def counted(number: int, singular: str, plural: str | None = None) -> str:
     return f"{number:,} {singular if number == 1 else plural or singular + 's'}"
 

@@ -75,7 +75,7 @@ class Expansion:
             while len(self._words) <= wanted_rank:
                 known = len(self._words) - 1
                 if self._work[known] > _WORK_TO_FORECAST_FROM and self._forecast(known, wanted_rank) > WORK_LIMIT:
-                    raise TooLarge("scheme: its expansion for this equation has too many terms. Use a lower order.")
+                    raise TooLarge
                 began = self._operators.work
                 self._operators.work_limit = began + WORK_LIMIT
                 self._words.append(self._next_words(self._words))

@@ -37,6 +37,11 @@ _HALF = Fraction(1, 2)
 class TooLarge(SDEMathError):
     """The expansion of this equation has too many terms."""
 
+    def __init__(
+        self, message: str = "scheme: its expansion for this equation has too many terms. Use a lower order."
+    ) -> None:
+        super().__init__(message)
+
 
 @cache
 def _leibniz(axes: Axes) -> list[tuple[int, Axes, Axes]]:
@@ -77,7 +82,7 @@ class Operators:
     def spend(self, work: int) -> None:
         self.work += work
         if self.work > self.work_limit:
-            raise TooLarge("scheme: its expansion for this equation has too many terms. Use a lower order.")
+            raise TooLarge
         checkpoint()
 
     def apply(self, letter: Letter, function: Node) -> Node:

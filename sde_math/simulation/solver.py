@@ -8,7 +8,7 @@ import numpy as np
 
 from sde_math.common.errors import collecting_warnings, warn
 from sde_math.common.progress import Callback, monitoring, note, report
-from sde_math.common.wording import counted, duration, memory, truncation_text
+from sde_math.common.wording import cost, counted, truncation_text
 from sde_math.integrals.families import by_name
 from sde_math.problem.equations import SDE, LinearSDE
 from sde_math.problem.problem_file import Problem
@@ -90,7 +90,7 @@ class Estimate:
     warnings: list[str]
 
     def __str__(self) -> str:
-        return f"{'' if self.seconds < 0.1 else 'about '}{duration(self.seconds)} and {memory(self.bytes)}"
+        return cost(self.seconds, self.bytes)
 
 
 def estimate(equation: SDE | LinearSDE, scheme: str | None = None, **settings: Any) -> Estimate:

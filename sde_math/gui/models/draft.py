@@ -66,6 +66,11 @@ class Draft(Observable):
     def has_equation(self) -> bool:
         return any(text.strip() for text in self._cells.values())
 
+    @property
+    def has_truncation(self) -> bool:
+        """Whether C and q apply."""
+        return self.kind == "nonlinear" and self.schemes() != ["euler"]
+
     def schemes(self, field: str = "schemes") -> list[str]:
         return [name for name in SCHEMES if name in self[field].split()]
 

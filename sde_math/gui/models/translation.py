@@ -38,12 +38,10 @@ def problems_of(draft: Draft) -> list[Problem]:
     if "q" in run:
         q = q_from_text(draft["q"])
         run["q"] = {name: _as_typed(text) for name, text in q.items()} if isinstance(q, dict) else run["q"]
-    if draft.kind == "linear":
-        runs = [{key: value for key, value in run.items() if key not in ("c", "q")}]
-    else:
-        runs = [{"scheme": name, **run} for name in draft.schemes() or [DEFAULT_SCHEME]]
-        if draft.schemes() == ["euler"]:  # their fields are hidden then
-            runs = [{key: value for key, value in runs[0].items() if key not in ("c", "q")}]
+    if not draft.has_truncation:
+        run = {key: value for key, value in run.items() if key not in ("c", "q")}
+    schemes = draft.schemes() or [DEFAULT_SCHEME]
+    runs = [run] if draft.kind == "linear" else [{"scheme": name, **run} for name in schemes]
     return [Problem(equation, one, draft["title"], draft["description"], draft["view"] or None) for one in runs]
 
 

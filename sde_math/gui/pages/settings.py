@@ -7,7 +7,7 @@ from PyQt5.QtGui import QHideEvent
 from PyQt5.QtWidgets import QCheckBox, QComboBox
 
 from sde_math.accuracy.advice import Advice
-from sde_math.common.wording import counted, duration, memory, truncation_text
+from sde_math.common.wording import cost, counted, truncation_text
 from sde_math.gui.models import work
 from sde_math.gui.models.checks import field_errors
 from sde_math.gui.models.draft import Draft
@@ -83,10 +83,7 @@ class SettingsPage(FormPage):
         every = list(estimates.values())
         seconds, peak = sum(one.seconds for one in every), max(one.bytes for one in every)
         noise = every[0].noise_kind.replace("general", "general (non-commutative)")
-        self.cost.setText(
-            f"{counted(every[0].steps, 'step')}, {noise} noise: "
-            f"{'' if seconds < 0.1 else 'about '}{duration(seconds)} and {memory(peak)}"
-        )
+        self.cost.setText(f"{counted(every[0].steps, 'step')}, {noise} noise: {cost(seconds, peak)}")
         lines = [
             (f"{CATALOGUE[name].label}: " if len(every) > 1 else "")
             + truncation_text(one.truncation).replace(" = ", "\u00a0=\u00a0")
@@ -139,7 +136,7 @@ class SchemeSettingsPage(SettingsPage):
 
     def errors(self) -> dict[str, str]:
         errors = super().errors()
-        if self.draft.schemes() == ["euler"]:
+        if not self.draft.has_truncation:
             return {name: error for name, error in errors.items() if name not in ("c", "q")}
         return errors if self.draft.schemes() else errors | {"schemes": "Tick at least one scheme."}
 
@@ -150,7 +147,7 @@ class SchemeSettingsPage(SettingsPage):
         self.scheme.setVisible(not comparing)
         self.scheme.setCurrentIndex(SCHEMES.index(schemes[-1] if schemes else DEFAULT_SCHEME))
         for form, name in zip(self.forms, ("c", "q")):
-            form.set_shown(name, schemes != ["euler"])
+            form.set_shown(name, self.draft.has_truncation)
         super().refresh()
         obstacles = field_errors(self.draft, ["t0", "t1", "paths", "tolerance"])
         self.tolerance.refresh(obstacles)

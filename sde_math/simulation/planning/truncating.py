@@ -16,6 +16,7 @@ from sde_math.integrals.families import (
     truncated_families,
 )
 from sde_math.integrals.noise import GivenNoise
+from sde_math.integrals.plan import degrees_needed
 from sde_math.integrals.rule import out_of_reach, rule
 from sde_math.problem.equations import SDE
 from sde_math.schemes.expansion import Step
@@ -41,12 +42,13 @@ def choose_truncation(sde: SDE, step: Step, options: Options) -> Truncation:
         chosen = _automatic(sde, step, options, chosen, most)
     elif free and options.c is not None:
         chosen |= _by_rule(free, step, options.grid.dt, options.c)
-    needed = max([*chosen.values(), *(family[0] for family, _ in step.integrals if len(family) == 1)], default=0)
+    truncation = {family: chosen.get(family, 0) for family in truncated_families(step.scheme.r)}
+    needed = degrees_needed(step.integrals, truncation) - 1
     if most is not None and needed > most:
         raise SDEMathError(
             f"noise: has {most + 1} degrees, but this scheme and truncation need {needed + 1}. Give more, or lower q."
         )
-    return {family: chosen.get(family, 0) for family in truncated_families(step.scheme.r)}
+    return truncation
 
 
 def _by_rule(families: list[Family], step: Step, dt: float, c: float) -> Truncation:
@@ -63,7 +65,7 @@ def _model(sde: SDE, step: Step, options: Options) -> ErrorModel | None:
 def _automatic(sde: SDE, step: Step, options: Options, fixed: Truncation, most: int | None) -> Truncation:
     model, dt = _model(sde, step, options), options.grid.dt
     if model is None:
-        q = min(_Q_WITHOUT_PILOT, _Q_WITHOUT_PILOT if most is None else most)
+        q = _Q_WITHOUT_PILOT if most is None else min(_Q_WITHOUT_PILOT, most)
         if sde.smooth:  # otherwise the user is told already that no order is guaranteed
             warn(f'c="auto" could not judge this equation, because its pilot run failed; q = {q} is used.')
         return dict.fromkeys(families_needing_q(step), q) | fixed
