@@ -15,12 +15,12 @@ from threadpoolctl import threadpool_limits
 from timing import TEST_SYSTEM, best_of, dense_system, print_heading, print_machine, print_row, sparse_system
 
 import sde_math as sm
+from sde_math.backends.with_numba import NumbaBackend
 from sde_math.common.processes import process_pool
+from sde_math.integrals.arithmetic import IntegralPlan
 from sde_math.integrals.noise import SeededNoise
-from sde_math.integrals.plan import IntegralPlan
 from sde_math.schemes.catalogue import CATALOGUE
 from sde_math.schemes.graph import Graph
-from sde_math.simulation.backends.with_numba import NumbaBackend
 
 TOLERANCE = 1e-3
 EULER = {"scheme": "euler", "dt": 1 / 256, "paths": 16_384}

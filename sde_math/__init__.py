@@ -15,22 +15,22 @@ if TYPE_CHECKING:
     from sde_math.common.errors import SDEMathWarning as SDEMathWarning
     from sde_math.common.progress import Progress as Progress
     from sde_math.common.settings import configure as configure
+    from sde_math.equations.linear import LinearSDE as LinearSDE
+    from sde_math.equations.nonlinear import SDE as SDE
     from sde_math.integrals.approximation import iterated_integrals as iterated_integrals
-    from sde_math.integrals.errors import integral_error as integral_error
+    from sde_math.integrals.mean_squares import integral_error as integral_error
     from sde_math.integrals.noise import wiener_noise as wiener_noise
     from sde_math.legendre.tables import coefficient as coefficient
-    from sde_math.problem.equations import SDE as SDE
-    from sde_math.problem.equations import LinearSDE as LinearSDE
     from sde_math.problem.examples import example as example
     from sde_math.problem.problem_file import Problem as Problem
     from sde_math.problem.problem_file import load_problem as load_problem
+    from sde_math.results.solution import Solution as Solution
     from sde_math.schemes.catalogue import SCHEMES as SCHEMES
     from sde_math.schemes.catalogue import truncation as truncation
     from sde_math.schemes.structure import noise_kind as noise_kind
-    from sde_math.simulation.solution import Solution as Solution
-    from sde_math.simulation.solver import Estimate as Estimate
-    from sde_math.simulation.solver import estimate as estimate
-    from sde_math.simulation.solver import solve as solve
+    from sde_math.solving.solver import Estimate as Estimate
+    from sde_math.solving.solver import estimate as estimate
+    from sde_math.solving.solver import solve as solve
 
 # Loaded on first use, so that a command or a worker process imports only what it needs.
 _NAMES_BY_MODULE = {
@@ -41,16 +41,17 @@ _NAMES_BY_MODULE = {
     "common.progress": ("Progress",),
     "common.settings": ("configure",),
     "integrals.approximation": ("iterated_integrals",),
-    "integrals.errors": ("integral_error",),
+    "integrals.mean_squares": ("integral_error",),
     "integrals.noise": ("wiener_noise",),
     "legendre.tables": ("coefficient",),
-    "problem.equations": ("SDE", "LinearSDE"),
+    "equations.linear": ("LinearSDE",),
+    "equations.nonlinear": ("SDE",),
     "problem.examples": ("example",),
     "problem.problem_file": ("Problem", "load_problem"),
     "schemes.catalogue": ("SCHEMES", "truncation"),
     "schemes.structure": ("noise_kind",),
-    "simulation.solution": ("Solution",),
-    "simulation.solver": ("Estimate", "estimate", "solve"),
+    "results.solution": ("Solution",),
+    "solving.solver": ("Estimate", "estimate", "solve"),
 }
 _MODULE_OF = {name: module for module, names in _NAMES_BY_MODULE.items() for name in names}
 

@@ -12,9 +12,9 @@ from numpy.testing import assert_allclose
 from support import TEST_SYSTEM, python, refused
 
 import sde_math as sm
-from sde_math.simulation.options import read_options
-from sde_math.simulation.planning import resources
-from sde_math.simulation.planning.plan import make_plan
+from sde_math.costs import resources
+from sde_math.problem.options import read_options
+from sde_math.solving.plan import make_plan
 
 RUN = {"scheme": "ito-1.5", "t1": 1, "dt": 0.02, "q": 3, "seed": 1, "paths": 20_000, "backend": "numpy"}
 
@@ -67,7 +67,7 @@ def test_threads_and_executors_change_nothing(backend):
 
 def test_processes_change_nothing(monkeypatch):
     monkeypatch.setattr(resources, "_WORTH_PROCESSES", 0)
-    assert make_plan(TEST_SYSTEM, read_options(TEST_SYSTEM, RUN | {"workers": 2})).resources.crew.processes
+    assert make_plan(TEST_SYSTEM, read_options(TEST_SYSTEM, RUN | {"workers": 2})).resources.workers.processes
     assert_identical(sm.solve(TEST_SYSTEM, **RUN, workers=1), sm.solve(TEST_SYSTEM, **RUN, workers=2))
 
 

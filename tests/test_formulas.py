@@ -10,10 +10,10 @@ from matplotlib.mathtext import MathTextParser
 from support import refused
 
 import sde_math as sm
-from sde_math.problem.declarations import Declarations
-from sde_math.problem.formula import read_formula
-from sde_math.problem.pasted import split_block
-from sde_math.problem.typeset import to_tex
+from sde_math.equations.declarations import Declarations
+from sde_math.formulas.formula import read_formula
+from sde_math.formulas.pasted import split_block
+from sde_math.formulas.typeset import to_tex
 
 X = 0.7
 

@@ -9,8 +9,8 @@ from support import refused
 import sde_math as sm
 from sde_math.common.files import decode
 from sde_math.problem.examples import example_files
+from sde_math.problem.options import DEFAULTS
 from sde_math.problem.problem_file import RUN_KEYS, problem_from_toml
-from sde_math.simulation.options import DEFAULTS
 
 TEXT = """format = 1
 title = "Système café"

@@ -6,7 +6,7 @@ import pytest
 from support import TEST_SYSTEM, refused
 
 import sde_math as sm
-from sde_math.simulation.opening import open_problem
+from sde_math.results.opening import open_problem
 
 WIENER = sm.SDE(0, 1, 0)
 RUN = {"scheme": "ito-1.5", "t1": 1, "dt": 0.1, "q": 2, "seed": 1}

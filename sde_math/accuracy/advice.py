@@ -16,13 +16,13 @@ from sde_math.accuracy.pathwise import Trial
 from sde_math.common.errors import SDEMathError, collecting_warnings, warn
 from sde_math.common.progress import Callback, monitoring, note, part_of
 from sde_math.common.wording import counted, duration, round_up
+from sde_math.equations.nonlinear import SDE
+from sde_math.formulas.formula import read_integer, read_positive
 from sde_math.integrals.noise import SeededNoise
-from sde_math.problem.equations import SDE
-from sde_math.problem.formula import read_integer, read_positive
+from sde_math.problem.grid import read_interval
+from sde_math.problem.options import MOST, read_options, refuse_unknown
 from sde_math.schemes.catalogue import CATALOGUE
-from sde_math.simulation.grid import read_interval
-from sde_math.simulation.options import MOST, read_options, refuse_unknown
-from sde_math.simulation.planning.plan import make_plan
+from sde_math.solving.plan import make_plan
 
 _NOISE = SeededNoise(0, stream=2)
 _STAGE = "Choosing a scheme"

@@ -4,17 +4,17 @@ import math
 from bisect import bisect_left
 from dataclasses import dataclass
 
+from sde_math.backends.availability import numba_version
 from sde_math.common.errors import SDEMathError
 from sde_math.common.progress import checkpoint
+from sde_math.costs.workload import taylor_workload
+from sde_math.equations.nonlinear import SDE
+from sde_math.error_analysis.error_model import ErrorModel, error_model
+from sde_math.error_analysis.frontier import frontier
+from sde_math.error_analysis.pilot import CHEAP_WORK, pilot_of
 from sde_math.integrals.families import LEVY, Truncation, by_name, truncated_families
-from sde_math.problem.equations import SDE
 from sde_math.schemes.catalogue import ITO_SCHEMES, Scheme
 from sde_math.schemes.expansion import expansion_of, step_of
-from sde_math.simulation.backends.availability import numba_version
-from sde_math.simulation.planning.cost import taylor_workload
-from sde_math.simulation.planning.error_model import ErrorModel, error_model
-from sde_math.simulation.planning.frontier import frontier
-from sde_math.simulation.planning.pilot import CHEAP_WORK, pilot_of
 
 _MOST_STEPS = 10**9
 _HIGHEST_Q = 2_000

@@ -14,17 +14,18 @@ from sde_math.common.arrays import Floats
 from sde_math.common.errors import SDEMathError, collecting_warnings, warn
 from sde_math.common.progress import Callback, monitoring, note, part_of
 from sde_math.common.wording import duration
+from sde_math.equations.linear import LinearSDE
+from sde_math.equations.nonlinear import SDE
+from sde_math.formulas.formula import read_integer
+from sde_math.formulas.shapes import read_vector
 from sde_math.integrals.families import by_name
 from sde_math.integrals.noise import SeededNoise, read_seed
-from sde_math.problem.equations import SDE, LinearSDE
-from sde_math.problem.formula import read_integer
-from sde_math.problem.shapes import read_vector
+from sde_math.problem.grid import Grid, read_interval
+from sde_math.problem.options import DEFAULTS, MOST, read_options, refuse_unknown
 from sde_math.schemes.catalogue import CATALOGUE, read_scheme
-from sde_math.simulation.ensemble import simulate
-from sde_math.simulation.grid import Grid, read_interval
-from sde_math.simulation.job import Job
-from sde_math.simulation.options import DEFAULTS, MOST, read_options, refuse_unknown
-from sde_math.simulation.planning.plan import Plan, make_plan
+from sde_math.solving.plan import Plan, make_plan
+from sde_math.stepping.job import Job
+from sde_math.stepping.sharing import simulate
 
 DEFAULT_SCHEMES = ("euler", "milstein", "ito-1.5")
 DEFAULT_STEP_COUNTS = (8, 16, 32, 64)
@@ -144,7 +145,7 @@ def _seconds(plan: Plan, job: Job) -> float:
     best = math.inf
     for _ in range(3):
         began = time.perf_counter()
-        simulate(job, replace(plan.resources.crew, processes=False))
+        simulate(job, replace(plan.resources.workers, processes=False))
         best = min(best, time.perf_counter() - began)
         if best > 0.02:
             break

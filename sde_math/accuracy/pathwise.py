@@ -10,23 +10,23 @@ import sympy
 from sde_math.common.arrays import Floats, Integers
 from sde_math.common.errors import SDEMathError
 from sde_math.common.progress import part_of
+from sde_math.costs.workload import PRICES, taylor_workload
+from sde_math.equations.declarations import TIME
+from sde_math.equations.nonlinear import SDE
+from sde_math.error_analysis.pilot import CHEAP_WORK
+from sde_math.formulas.formula import read_formula
+from sde_math.formulas.shapes import entry_field, read_vector
 from sde_math.integrals.coarsening import CoarsenedNoise
 from sde_math.integrals.families import truncated_families
 from sde_math.integrals.noise import Noise
-from sde_math.problem.declarations import TIME
-from sde_math.problem.equations import SDE
-from sde_math.problem.formula import read_formula
-from sde_math.problem.shapes import entry_field, read_vector
+from sde_math.problem.grid import Grid, UnevenGrid
 from sde_math.schemes.catalogue import ITO_SCHEMES
 from sde_math.schemes.expansion import expansion_of, step_of
 from sde_math.schemes.lambdified import lambdify_formulas
-from sde_math.simulation.ensemble import SIMULATING, Crew, simulate
-from sde_math.simulation.grid import Grid, UnevenGrid
-from sde_math.simulation.job import Job
-from sde_math.simulation.planning.cost import PRICES, taylor_workload
-from sde_math.simulation.planning.pilot import CHEAP_WORK
-from sde_math.simulation.planning.plan import Plan, make_plan
-from sde_math.simulation.tally import joined
+from sde_math.solving.plan import Plan, make_plan
+from sde_math.stepping.job import Job
+from sde_math.stepping.sharing import SIMULATING, Workers, simulate
+from sde_math.stepping.statistics import joined
 
 HIGHEST_SHARED_Q = 4_000
 MOST_SHARED_STEPS = 2_000_000
@@ -141,8 +141,8 @@ class Trial:
         for index, (plan, job) in enumerate(zip(self._plans, self._sharing_jobs)):
             with part_of(stage, shares[index] / shares[-1], shares[index + 1] / shares[-1], SIMULATING):
                 # Coarsening is matrix products, which use all cores by themselves.
-                crew = plan.resources.crew if job.noise is self._noise else Crew()
-                ends.append(joined(simulate(replace(job, paths=paths), replace(crew, processes=False)).final))
+                workers = plan.resources.workers if job.noise is self._noise else Workers()
+                ends.append(joined(simulate(replace(job, paths=paths), replace(workers, processes=False)).final))
         if self._exact:
             ends += [self._exact_ends(self._exact, paths)] * 2
         *runs, truth, rougher = ends

@@ -8,7 +8,7 @@ import numpy as np
 from sde_math.common.arrays import Floats
 from sde_math.common.files import check_output
 from sde_math.common.settings import PathLike
-from sde_math.simulation.export import write_csv
+from sde_math.results.export import write_csv
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -21,7 +21,7 @@ from sde_math.charts.views import (
 from sde_math.common.errors import choose
 from sde_math.common.wording import counted
 from sde_math.problem.problem_file import VIEWS
-from sde_math.simulation.solution import Solution
+from sde_math.results.solution import Solution
 
 _MOST_PANELS = 6
 _MOST_LEGEND_ENTRIES = 24

@@ -10,8 +10,8 @@ from matplotlib.axes import Axes
 from sde_math.charts.style import Pen, add_message
 from sde_math.charts.thinning import ThinnedLine, drawable
 from sde_math.common.arrays import Floats
-from sde_math.simulation.export import Series
-from sde_math.simulation.solution import Solution
+from sde_math.results.export import Series
+from sde_math.results.solution import Solution
 
 _FEW_TRAJECTORIES = 5
 _BAND_POINTS = 3_000

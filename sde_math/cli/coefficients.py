@@ -9,6 +9,7 @@ from sde_math.common.errors import SDEMathError, quoted
 from sde_math.common.files import check_output, make_folder
 from sde_math.common.settings import coefficient_folders, database_path, default_workers, new_coefficients_folder
 from sde_math.common.wording import counted
+from sde_math.formulas.formula import read_integer, read_positive
 from sde_math.integrals.families import LEVY, truncated_families
 from sde_math.integrals.rule import rule
 from sde_math.legendre import exchange
@@ -18,7 +19,6 @@ from sde_math.legendre.indices import MAX_DEGREE, Task, family_name
 from sde_math.legendre.pack import PACK_SIZE, write_pack
 from sde_math.legendre.reading import read_task, read_weights
 from sde_math.legendre.tables import coefficient
-from sde_math.problem.formula import read_integer, read_positive
 from sde_math.schemes.catalogue import read_scheme
 
 _MOST_LINES = 20

@@ -7,9 +7,9 @@ from pathlib import Path
 from sde_math.common.errors import SDEMathError, quoted, suggestion
 from sde_math.common.files import check_output
 from sde_math.legendre.exchange import prepare
+from sde_math.problem.options import q_from_text
 from sde_math.problem.problem_file import RUN_KEYS, Problem
-from sde_math.simulation.opening import open_problem
-from sde_math.simulation.options import q_from_text
+from sde_math.results.opening import open_problem
 
 
 def problem_of(given: Namespace) -> Problem:

@@ -11,10 +11,10 @@ from sde_math.cli.inputs import get_ready, problem_of
 from sde_math.common.errors import SDEMathError, choose, quoted
 from sde_math.common.wording import counted, truncation_text
 from sde_math.problem.problem_file import VIEWS, Problem
+from sde_math.results.export import DATA_SUFFIXES
+from sde_math.results.solution import Solution
 from sde_math.schemes.structure import noise_kind
-from sde_math.simulation.export import DATA_SUFFIXES
-from sde_math.simulation.solution import Solution
-from sde_math.simulation.solver import solve_problem
+from sde_math.solving.solver import solve_problem
 
 _MOST_ROWS = 12
 _SECONDS_TO_CONNECT = 10

@@ -16,8 +16,8 @@ from sde_math.gui.widgets.basics import Banner, column, holder, info_icon, label
 from sde_math.gui.widgets.canvas import HELP, Chart
 from sde_math.gui.widgets.curve_list import CurveList
 from sde_math.gui.widgets.dialogs import DATA_FILES, ask_for_file
+from sde_math.results.solution import Solution
 from sde_math.schemes.catalogue import CATALOGUE
-from sde_math.simulation.solution import Solution
 
 TABS = {name: view.title for name, view in PLAIN_VIEWS.items()} | {
     "phase": "Phase portrait",

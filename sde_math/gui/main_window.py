@@ -31,7 +31,7 @@ from sde_math.gui.widgets.dialogs import tell
 from sde_math.gui.wizard import Wizard
 from sde_math.legendre.exchange import needs_preparing, prepare
 from sde_math.problem.problem_file import Problem
-from sde_math.simulation.solution import Solution
+from sde_math.results.solution import Solution
 
 _AUTOSAVE_MILLISECONDS = 300
 _FIRST_COMPARISON = "euler milstein ito-1.5 stratonovich-1.5"

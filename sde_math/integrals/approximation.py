@@ -6,12 +6,12 @@ import numpy as np
 
 from sde_math.common.arrays import Floats
 from sde_math.common.errors import SDEMathError
+from sde_math.equations.nonlinear import read_calculus
+from sde_math.formulas.formula import read_positive
+from sde_math.integrals.arithmetic import CONSTANT, Contraction, IntegralPlan
 from sde_math.integrals.families import rank, read_q
 from sde_math.integrals.noise import read_zeta
-from sde_math.integrals.plan import CONSTANT, Contraction, IntegralPlan
 from sde_math.legendre.reading import read_weights
-from sde_math.problem.equations import read_calculus
-from sde_math.problem.formula import read_positive
 
 _VALUES_IN_CACHE = 2**18
 _VALUES_IN_MEMORY = 2**22

@@ -6,8 +6,8 @@ from functools import cache
 from itertools import accumulate, product
 
 from sde_math.common.errors import SDEMathError
+from sde_math.formulas.formula import read_integer
 from sde_math.legendre.indices import family_name
-from sde_math.problem.formula import read_integer
 
 Family = tuple[int, ...]
 Indices = tuple[int, ...]

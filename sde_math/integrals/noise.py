@@ -9,8 +9,8 @@ import numpy as np
 
 from sde_math.common.arrays import Bits, Floats
 from sde_math.common.errors import SDEMathError
+from sde_math.formulas.formula import read_integer
 from sde_math.integrals.ziggurat import GAMMA, normals, scrambled
-from sde_math.problem.formula import read_integer
 
 _COMPONENT_BITS = 20
 _MOST_VALUES = 10**9

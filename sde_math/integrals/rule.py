@@ -6,8 +6,8 @@ from collections.abc import Collection
 import numpy as np
 
 from sde_math.common.errors import SDEMathError
-from sde_math.integrals.errors import error_curve
 from sde_math.integrals.families import LEVY, Family, Truncation, highest_q, rank
+from sde_math.integrals.mean_squares import error_curve
 from sde_math.legendre.indices import family_name
 
 SHARING_Q: tuple[Family, ...] = ((0, 1), (1, 0))

@@ -3,6 +3,8 @@
 import re
 
 from sde_math.common.errors import SDEMathError, quoted
+from sde_math.formulas.formula import read_integer
+from sde_math.formulas.shapes import read_vector
 from sde_math.legendre.indices import (
     MAX_DEGREE,
     MAX_MULTIPLICITY,
@@ -12,8 +14,6 @@ from sde_math.legendre.indices import (
     Weights,
     check_index,
 )
-from sde_math.problem.formula import read_integer
-from sde_math.problem.shapes import read_vector
 
 
 def _integers(value: object, field: str, most: int) -> tuple[int, ...]:

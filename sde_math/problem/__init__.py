@@ -1,1 +1,1 @@
-"""Formulas, equations and the problem file: the one door through which input enters."""
+"""What is asked: the options of a run, its grid, the problem file and the examples."""

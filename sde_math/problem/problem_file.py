@@ -13,9 +13,10 @@ import tomlkit
 from sde_math.common.errors import SDEMathError, choose, quoted
 from sde_math.common.files import read_text, write_text
 from sde_math.common.settings import PathLike
-from sde_math.problem import limits
-from sde_math.problem.equations import SDE, LinearSDE
-from sde_math.problem.formula import read_integer
+from sde_math.equations.linear import LinearSDE
+from sde_math.equations.nonlinear import SDE
+from sde_math.formulas import limits
+from sde_math.formulas.formula import read_integer
 
 FORMAT = 1
 RUN_KEYS = (

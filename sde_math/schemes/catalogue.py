@@ -4,9 +4,9 @@ import re
 from dataclasses import dataclass
 
 from sde_math.common.errors import SDEMathError, quoted, suggestion
+from sde_math.formulas.formula import read_positive
 from sde_math.integrals.families import by_name, truncated_families
 from sde_math.integrals.rule import rule
-from sde_math.problem.formula import read_positive
 
 
 @dataclass(frozen=True)

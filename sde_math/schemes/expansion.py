@@ -16,8 +16,8 @@ from functools import cache, lru_cache
 from itertools import product
 
 from sde_math.common.progress import holding
+from sde_math.equations.nonlinear import SDE
 from sde_math.integrals.families import Family, Indices, Integral, families_up_to, rank
-from sde_math.problem.equations import SDE
 from sde_math.schemes.catalogue import Scheme
 from sde_math.schemes.graph import ONE, ZERO, Node, Weight
 from sde_math.schemes.operators import L_BAR, WORK_LIMIT, L, Operators, TooLarge

@@ -12,7 +12,7 @@ from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from functools import lru_cache
 
-from sde_math.problem.functions import Expr, name_of
+from sde_math.formulas.functions import Expr, name_of
 from sde_math.schemes.program import Call, Operation, Program, Sum, linearise
 
 Node = int

@@ -11,7 +11,7 @@ import numpy as np
 import sympy
 
 from sde_math.common.progress import checkpoint
-from sde_math.problem.functions import PRIMITIVES, Expr, Primitive, is_smooth
+from sde_math.formulas.functions import PRIMITIVES, Expr, Primitive, is_smooth
 from sde_math.schemes.graph import Graph
 from sde_math.schemes.program import Call, Operation, Program, operands
 

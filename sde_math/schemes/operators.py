@@ -15,10 +15,10 @@ import sympy
 
 from sde_math.common.errors import SDEMathError
 from sde_math.common.progress import checkpoint
-from sde_math.problem.calculus import Differentiator
-from sde_math.problem.declarations import TIME
-from sde_math.problem.equations import SDE
-from sde_math.problem.functions import Expr, is_smooth
+from sde_math.equations.declarations import TIME
+from sde_math.equations.nonlinear import SDE
+from sde_math.formulas.calculus import Differentiator
+from sde_math.formulas.functions import Expr, is_smooth
 from sde_math.schemes.graph import ONE, ZERO, Graph, Node, Weight
 
 Letter = int

@@ -5,8 +5,9 @@ from collections import Counter
 from functools import lru_cache
 
 from sde_math.common.errors import SDEMathError
+from sde_math.equations.linear import LinearSDE
+from sde_math.equations.nonlinear import SDE
 from sde_math.integrals.families import Family, Indices, truncated_families
-from sde_math.problem.equations import SDE, LinearSDE
 from sde_math.schemes.expansion import Step, Vector, expansion_of
 
 

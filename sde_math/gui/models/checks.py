@@ -7,18 +7,18 @@ from functools import lru_cache
 from sde_math.accuracy.convergence import read_grids, read_refinement
 from sde_math.accuracy.pathwise import ClosedForm
 from sde_math.common.errors import SDEMathError
+from sde_math.formulas.formula import read_formula, read_integer, read_number, read_positive
+from sde_math.formulas.names import Scope
+from sde_math.formulas.shapes import entry_field
+from sde_math.formulas.syntax import parse
+from sde_math.formulas.tokens import FormulaError
+from sde_math.formulas.typeset import to_tex
 from sde_math.gui.models.draft import Cell, Draft
 from sde_math.gui.models.fields import DIMENSIONS, Matrix
 from sde_math.gui.models.translation import exact_solution, sde_of, step_sizes
 from sde_math.integrals.noise import read_seed
-from sde_math.problem.formula import read_formula, read_integer, read_number, read_positive
-from sde_math.problem.names import Scope
-from sde_math.problem.shapes import entry_field
-from sde_math.problem.syntax import parse
-from sde_math.problem.tokens import FormulaError
-from sde_math.problem.typeset import to_tex
-from sde_math.simulation.grid import Grid, read_interval
-from sde_math.simulation.options import MOST, q_from_text, read_c, read_fixed_q
+from sde_math.problem.grid import Grid, read_interval
+from sde_math.problem.options import MOST, q_from_text, read_c, read_fixed_q
 
 
 @dataclass(frozen=True)

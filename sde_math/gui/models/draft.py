@@ -7,10 +7,10 @@ from functools import lru_cache
 from typing import Any
 
 from sde_math.common.errors import SDEMathError
+from sde_math.equations.declarations import Declarations
+from sde_math.formulas.formula import read_integer
 from sde_math.gui.models.fields import FIELDS, LARGEST_DIMENSION, MATRICES, Kind, Matrix
 from sde_math.gui.models.observable import Observable
-from sde_math.problem.declarations import Declarations
-from sde_math.problem.formula import read_integer
 from sde_math.schemes.catalogue import DEFAULT_SCHEME, SCHEMES
 
 Cell = tuple[int, int]

@@ -7,7 +7,7 @@ from sde_math.charts.figures import curves_of
 from sde_math.charts.style import COLOURS, DASHES, Pen, numbered_pen, scheme_pen
 from sde_math.charts.views import Curve
 from sde_math.gui.models.observable import Observable
-from sde_math.simulation.solution import Solution
+from sde_math.results.solution import Solution
 
 
 class Runs(Observable):

@@ -13,7 +13,7 @@ from sde_math.gui.models.observable import Observable
 from sde_math.gui.models.runs import Runs
 from sde_math.gui.models.translation import problems_of, state_of
 from sde_math.problem.problem_file import Problem
-from sde_math.simulation.opening import open_problem
+from sde_math.results.opening import open_problem
 
 _FORMAT = 1
 _MOST_RECENT = 8

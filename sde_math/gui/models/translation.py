@@ -7,12 +7,13 @@ from typing import Any
 from sde_math.accuracy.advice import Advice
 from sde_math.accuracy.convergence import require_nonlinear
 from sde_math.common.errors import SDEMathError, choose
+from sde_math.equations.linear import LinearSDE
+from sde_math.equations.nonlinear import SDE
 from sde_math.gui.models.draft import Draft, cell_key
 from sde_math.gui.models.fields import LARGEST_DIMENSION, MATRICES, Kind
-from sde_math.problem.equations import SDE, LinearSDE
+from sde_math.problem.options import HOLDS, q_from_text
 from sde_math.problem.problem_file import RUN_KEYS, Problem
 from sde_math.schemes.catalogue import DEFAULT_SCHEME, read_scheme
-from sde_math.simulation.options import HOLDS, q_from_text
 
 
 def equation_of(draft: Draft) -> SDE | LinearSDE:

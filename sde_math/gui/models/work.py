@@ -11,9 +11,9 @@ from sde_math.common.wording import duration
 from sde_math.gui.models.draft import Draft
 from sde_math.gui.models.translation import exact_solution, problems_of, sde_of, step_sizes
 from sde_math.integrals.noise import read_seed
-from sde_math.simulation.ensemble import SIMULATING
-from sde_math.simulation.solution import Solution
-from sde_math.simulation.solver import Estimate, estimate, solve_problem
+from sde_math.results.solution import Solution
+from sde_math.solving.solver import Estimate, estimate, solve_problem
+from sde_math.stepping.sharing import SIMULATING
 
 
 def estimating(draft: Draft) -> Callable[[], dict[str, Estimate]]:

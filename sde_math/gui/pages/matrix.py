@@ -4,6 +4,7 @@ from PyQt5.QtCore import Qt
 from PyQt5.QtWidgets import QSizePolicy, QWidget
 
 from sde_math.common.errors import SDEMathError, quoted
+from sde_math.formulas.pasted import split_block
 from sde_math.gui.models.checks import Reading, cell_readings, parameter_errors
 from sde_math.gui.models.draft import Cell, Draft
 from sde_math.gui.models.fields import Matrix
@@ -12,7 +13,6 @@ from sde_math.gui.widgets.basics import button, card, restyle, row, scrolling
 from sde_math.gui.widgets.cells import CellGrid, ParameterPanel
 from sde_math.gui.widgets.forms import show_text
 from sde_math.gui.widgets.typeset import Typeset
-from sde_math.problem.pasted import split_block
 
 _MOST_TYPESET_CELLS, _MOST_TYPESET_ROWS = 30, 6
 _PASTE = "A block copied from a spreadsheet fills the cells from the one that you paste it in."

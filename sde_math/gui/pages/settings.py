@@ -17,7 +17,7 @@ from sde_math.gui.tasks import Task
 from sde_math.gui.widgets.basics import Banner, button, card, column, holder, label, row, scrolling
 from sde_math.gui.widgets.forms import Form, SchemeTicks, Switch
 from sde_math.schemes.catalogue import CATALOGUE, DEFAULT_SCHEME, SCHEMES
-from sde_math.simulation.solver import Estimate
+from sde_math.solving.solver import Estimate
 
 _TYPING_PAUSE_MILLISECONDS = 200
 _WITHOUT_Q = {

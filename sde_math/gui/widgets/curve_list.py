@@ -9,7 +9,7 @@ from sde_math.charts.views import Curve
 from sde_math.common.wording import counted, truncation_text
 from sde_math.gui.models.runs import Runs
 from sde_math.gui.widgets.basics import button, column, info_icon, label, row, tooltip
-from sde_math.simulation.solution import Solution
+from sde_math.results.solution import Solution
 
 _SWATCH = QSize(22, 12)
 _DASH_PATTERNS = {"-": [1.0, 0.0], "--": [2.6, 1.2], ":": [1.0, 1.0], "-.": [3.0, 1.0, 1.0, 1.0]}

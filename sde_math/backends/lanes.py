@@ -1,0 +1,78 @@
+"""A Numba type for one value of LANES paths, held in vector registers.
+
+A plain loop over paths would store its running sum to memory after every product. LLVM splits
+this wide vector into whatever the processor has.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numba
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic, models, register_model
+
+from sde_math.backends.tables import LANES
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+_FUSABLE = ("contract",)
+
+
+class _LanesType(types.Type):  # type: ignore[misc]
+    def __init__(self) -> None:
+        super().__init__(name="Lanes")
+
+
+class _LanesModel(models.PrimitiveModel):  # type: ignore[misc]
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, _VECTOR)
+
+
+register_model(_LanesType)(_LanesModel)
+_lanes = _LanesType()
+
+
+def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+    return builder.bitcast(builder.gep(data, [arguments[1]]), _VECTOR.as_pointer())
+
+
+def _load(_: Any, array: Any, start: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_address(context, builder, signature, arguments), align=8)
+
+    return _lanes(array, types.int64), build
+
+
+def _store(_: Any, array: Any, start: Any, value: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        builder.store(arguments[2], _address(context, builder, signature, arguments), align=8)
+
+    return types.void(array, types.int64, _lanes), build
+
+
+def _spread(_: Any, value: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        first = builder.insert_element(ir.Constant(_VECTOR, ir.Undefined), arguments[0], ir.IntType(32)(0))
+        return builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(ir.IntType(32), LANES), None))
+
+    return _lanes(types.float64), build
+
+
+def _add_product(_: Any, total: Any, weight: Any, left: Any, right: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        product = builder.fmul(builder.fmul(arguments[2], arguments[3]), arguments[1], flags=_FUSABLE)
+        return builder.fadd(arguments[0], product, flags=_FUSABLE)
+
+    return _lanes(_lanes, _lanes, _lanes, _lanes), build
+
+
+load, store, spread, add_product = map(intrinsic, (_load, _store, _spread, _add_product))
+
+
+def inlined(function: Function) -> Function:
+    """A piece of a kernel. Division by zero gives infinity, as in NumPy."""
+    compiled: Function = numba.njit(function, error_model="numpy", forceinline=True)
+    return compiled

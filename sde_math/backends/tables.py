@@ -1,0 +1,124 @@
+"""Programs and integral plans as flat tables of products, which one compiled loop can read."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from sde_math.common.arrays import Floats
+from sde_math.common.progress import checkpoint
+from sde_math.integrals.arithmetic import Contraction, IntegralPlan
+from sde_math.schemes.lambdified import OPERATIONS
+from sde_math.schemes.program import Program, Sum
+
+LANES = 32
+"""Paths that go through a table together."""
+SUM = 0
+OPCODES = {name: code for code, name in enumerate(OPERATIONS, 1)}
+
+
+class Table(NamedTuple):
+    """Instruction k fills slot targets[k] from the products that end at ends[k]. Slot 0 holds 1."""
+
+    opcodes: NDArray[np.uint32]
+    targets: NDArray[np.uint32]
+    ends: NDArray[np.uint32]
+    weights: Floats
+    lefts: NDArray[np.uint32]
+    rights: NDArray[np.uint32]
+    outputs: NDArray[np.uint32]
+    slot_count: int
+
+
+def _table(*columns: ArrayLike, slot_count: int) -> Table:
+    """From the arrays in the order of their fields, in the types that the kernels were compiled for."""
+    arrays: list[Any] = [
+        np.ascontiguousarray(column, dtype=float if name == "weights" else np.uint32)
+        for name, column in zip(Table._fields, columns)
+    ]
+    return Table._make([*arrays, slot_count])
+
+
+@lru_cache(maxsize=8)
+def table_of_program(program: Program) -> Table:
+    opcodes, ends = [], []
+    products: list[tuple[float, int, int]] = []
+    for _, operation in program.instructions:
+        checkpoint()
+        if isinstance(operation, Sum):
+            opcodes.append(SUM)
+            products += operation.products
+        else:
+            opcodes.append(OPCODES[operation.function])
+            products.append((1.0, operation.arguments[0], operation.arguments[-1]))
+        ends.append(len(products))
+    weights, lefts, rights = np.array(products).reshape(-1, 3).T
+    targets = [target for target, _ in program.instructions]
+    return _table(opcodes, targets, ends, weights, lefts, rights, program.outputs, slot_count=program.slot_count)
+
+
+class _PlanWriter:
+    """Slots: 1, then ζ by degree and component, the partial results, and scratch space."""
+
+    def __init__(self, plan: IntegralPlan) -> None:
+        self._plan = plan
+        self._pieces: list[tuple[NDArray[Any], ...]] = []
+        self._first_partial = (plan.degrees - 1) * plan.m
+        self._scratch = self._first_partial + plan.partial_count
+        self._slot_count = self._scratch
+
+    def _zeta(self, degrees: int, component: int) -> NDArray[Any]:
+        return 1 + np.arange(degrees) * self._plan.m + component
+
+    def _partial(self, number: int) -> int:
+        return number if number <= self._plan.m else self._first_partial + number
+
+    def _add(self, targets: ArrayLike, weights: ArrayLike, lefts: ArrayLike, rights: ArrayLike) -> None:
+        """A sum for each target, over the last axis of the other three. Zero weights are left out."""
+        checkpoint()
+        factors, left, right = np.broadcast_arrays(np.atleast_2d(weights), lefts, rights)
+        used = factors != 0
+        self._pieces.append((np.atleast_1d(targets), used.sum(axis=1), factors[used], left[used], right[used]))
+
+    def _add_contraction(self, contraction: Contraction) -> None:
+        degrees, k = len(contraction.table), contraction.table.ndim
+        starts = self._scratch + np.cumsum([0, *(degrees ** (k - 1 - level) for level in range(k))])
+        self._slot_count = max(self._slot_count, int(starts[-1]))
+        for indices, shared, number in contraction.walk():
+            for level in range(shared, k):
+                targets = np.arange(starts[level], starts[level + 1]) if level < k - 1 else self._partial(number)
+                zeta = self._zeta(degrees, indices[level])
+                if level == 0:
+                    self._add(targets, contraction.table.reshape(degrees, -1).T, zeta, 0)
+                else:
+                    self._add(targets, 1.0, np.arange(starts[level - 1], starts[level]).reshape(degrees, -1).T, zeta)
+
+    def _add_sum(self, weights: dict[int, float]) -> int:
+        slots: Sequence[int] = [self._partial(number) for number in weights]
+        if list(weights.values()) == [1.0]:
+            return slots[0]
+        self._add(self._slot_count, list(weights.values()), slots, 0)
+        self._slot_count += 1
+        return self._slot_count - 1
+
+    def table(self) -> Table:
+        plan = self._plan
+        signed_weights = np.outer(plan.area_weights(), [1.0, -1.0]).ravel()
+        for pair, number in plan.areas.items():
+            a, b = (self._zeta(plan.area_q + 1, component) for component in pair)
+            lefts, rights = np.column_stack([a[:-1], a[1:]]).ravel(), np.column_stack([b[1:], b[:-1]]).ravel()
+            self._add(self._partial(number), signed_weights, lefts, rights)
+        for contraction in plan.contractions.values():
+            self._add_contraction(contraction)
+        outputs = [self._add_sum(weights) for weights in plan.sums]
+        pieces = self._pieces or [(np.empty(0),) * 5]
+        targets, counts, *products = (np.concatenate(column) for column in zip(*pieces))
+        opcodes = np.full(len(targets), SUM)
+        return _table(opcodes, targets, np.cumsum(counts), *products, outputs, slot_count=self._slot_count)
+
+
+@lru_cache(maxsize=4)
+def table_of_plan(plan: IntegralPlan) -> Table:
+    return _PlanWriter(plan).table()

@@ -1,0 +1,1 @@
+"""What is wrong with a finished run: its measured error, and why paths failed."""

@@ -1,0 +1,1 @@
+"""Text to checked SymPy expressions and numbers. No text is ever evaluated."""

@@ -1,0 +1,64 @@
+"""Vectors and matrices of entries, checked for shape."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import sympy
+
+from sde_math.common.errors import SDEMathError
+from sde_math.common.wording import counted
+from sde_math.formulas import limits
+
+
+def entry_field(field: str, row: int, column: int | None = None) -> str:
+    return f"{field}, entry {row + 1}" if column is None else f"{field}, row {row + 1}, column {column + 1}"
+
+
+def is_list(value: object) -> bool:
+    if isinstance(value, np.ndarray):
+        return value.ndim > 0
+    return isinstance(value, Sequence | sympy.MatrixBase) and not isinstance(value, str | bytes)
+
+
+def _items(value: object, field: str) -> list[object]:
+    """The items of a list. A single value counts as a list of one."""
+    if value is None:
+        raise SDEMathError(f"{field}: is missing. Give a list of values.")
+    if not is_list(value):
+        return [value]
+    items: Sequence[object] = value.tolist() if isinstance(value, sympy.MatrixBase) else value  # type: ignore[assignment]
+    if not 1 <= len(items) <= limits.DIMENSION:
+        raise SDEMathError(f"{field}: has {len(items):,} entries. Give from 1 to the limit of {limits.DIMENSION}.")
+    return np.asarray(items).tolist() if isinstance(items, np.ndarray) else list(items)
+
+
+def read_vector(value: object, field: str, length: int | None = None, per: str = "variable") -> list[object]:
+    """The entries of a list, a column or a row."""
+    rows = [_items(item, field) if is_list(item) else [item] for item in _items(value, field)]
+    if len(rows) > 1 and any(len(row) > 1 for row in rows):
+        raise SDEMathError(f"{field}: must be a flat list, not a matrix. Remove the inner brackets.")
+    entries = [entry for row in rows for entry in row]
+    if length is not None and len(entries) != length:
+        raise SDEMathError(
+            f"{field}: has {counted(len(entries), 'entry', 'entries')}, but needs {length}: one for each {per}."
+        )
+    return entries
+
+
+def read_matrix(value: object, field: str, rows: int | None = None) -> list[list[object]]:
+    """The rows of a matrix. A flat list is a column, or the only row where one row is wanted."""
+    items = _items(value, field)
+    if rows == 1 and not any(is_list(item) for item in items):
+        return [items]
+    matrix = [
+        _items(item, f"{field}, row {index + 1}") if is_list(item) else [item] for index, item in enumerate(items)
+    ]
+    for index, row in enumerate(matrix):
+        if len(row) != len(matrix[0]):
+            raise SDEMathError(
+                f"{field}: row {index + 1} has {counted(len(row), 'entry', 'entries')}, but row 1 has "
+                f"{len(matrix[0])}. Give all rows the same length, with 0 where there is nothing."
+            )
+    if rows is not None and len(matrix) != rows:
+        raise SDEMathError(f"{field}: has {counted(len(matrix), 'row')}, but needs {rows}: one for each variable.")
+    return matrix

@@ -1,0 +1,1 @@
+"""Linear stationary systems, stepped exactly."""

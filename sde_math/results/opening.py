@@ -1,0 +1,23 @@
+"""A problem from whatever a user may name."""
+
+from pathlib import Path
+
+from sde_math.common.errors import SDEMathError
+from sde_math.problem.examples import example
+from sde_math.problem.problem_file import Problem, load_problem
+from sde_math.results.export import problem_of_export, settings_file_of
+
+
+def open_problem(name: str) -> Problem:
+    """From a problem file, an export, or the name of an example."""
+    path = Path(name).expanduser()
+    if path.suffix.lower() == ".npz":
+        return problem_of_export(path)
+    if path.suffix.lower() == ".csv":
+        return load_problem(settings_file_of(path))
+    if path.suffix or len(path.parts) > 1 or len(name) > 100 or (path.exists() and not path.is_dir()):
+        return load_problem(path)
+    try:
+        return example(name)
+    except SDEMathError as error:
+        raise SDEMathError(f"{error} Nor is there a file of that name.") from None

@@ -1,1 +1,0 @@
-"""Stepping, ensembles, linear systems, the Solution and its export."""

@@ -1,0 +1,1 @@
+"""From an equation and options to a Solution."""

@@ -1,0 +1,89 @@
+"""Sharing a job's paths among threads, processes or a cluster."""
+
+import threading
+from collections.abc import Iterator
+from concurrent.futures import Executor, ThreadPoolExecutor
+from contextlib import closing
+from dataclasses import dataclass, replace
+from functools import reduce
+
+from sde_math.common.errors import Cancelled
+from sde_math.common.processes import in_order, process_pool
+from sde_math.common.progress import report
+from sde_math.stepping.batches import run_job
+from sde_math.stepping.job import Job
+from sde_math.stepping.statistics import Statistics
+
+SIMULATING = "Simulating"
+_RESULT_BYTES_IN_FLIGHT = 200e6
+_MOST_TASKS_IN_FLIGHT = 1024
+
+
+@dataclass(frozen=True)
+class Workers:
+    """Who does the work: this thread, several threads or processes, or the user's executor."""
+
+    count: int = 1
+    processes: bool = False
+    executor: Executor | None = None
+
+
+class _Meter:
+    def __init__(self, job: Job) -> None:
+        self._total = len(job.paths) * job.grid.steps
+        self._done = 0
+        self._lock = threading.Lock()
+        self.stopped = False
+
+    def add(self, samples: int) -> None:
+        if self.stopped:
+            raise Cancelled("progress: the work was cancelled.")
+        with self._lock:
+            self._done += samples
+
+    def show(self, samples: int = 0) -> None:
+        self.add(samples)
+        report(SIMULATING, self._done / self._total)
+
+
+def simulate(job: Job, workers: Workers) -> Statistics:
+    """Tasks are merged in the order of their paths, so the workers change no digit."""
+    meter = _Meter(job)
+    if workers.executor:
+        result_bytes = 8 * job.grid.saved_count(job.save_every) * (2 * len(job.x0) + 1)
+        ahead = int(min(max(_RESULT_BYTES_IN_FLIGHT / result_bytes, 4), _MOST_TASKS_IN_FLIGHT))
+        return _remotely(job, workers.executor, ahead, meter)
+    if workers.processes:
+        with process_pool(workers.count) as pool:
+            return _remotely(job, pool, 2 * workers.count, meter)
+    job.dynamics.prepared(job.grid)
+    meter.show()
+    if workers.count == 1:
+        return reduce(Statistics.absorb, (run_job(task, meter.show) for task in _tasks(job)))
+    with ThreadPoolExecutor(workers.count, thread_name_prefix="paths") as threads:
+        try:
+            results = in_order(
+                threads, lambda task: run_job(task, meter.add), _tasks(job), 3 * workers.count, meter.show
+            )
+            return reduce(Statistics.absorb, _showing(results, meter))
+        finally:
+            meter.stopped = True
+
+
+def _showing(results: Iterator[Statistics], meter: _Meter, steps: int = 0) -> Iterator[Statistics]:
+    for statistics in results:
+        meter.show(steps * int(statistics.count[0]))
+        yield statistics
+
+
+def _remotely(job: Job, executor: Executor, ahead: int, meter: _Meter) -> Statistics:
+    meter.show()
+    with closing(in_order(executor, run_job, _tasks(job), ahead, meter.show)) as results:
+        return reduce(Statistics.absorb, _showing(results, meter, job.grid.steps))
+
+
+def _tasks(job: Job) -> Iterator[Job]:
+    size = job.layout.batch_paths * job.layout.task_batches
+    for start in range(0, len(job.paths), size):
+        paths = job.paths[start : start + size]
+        yield replace(job, paths=paths, noise=job.noise.of_paths(paths))
