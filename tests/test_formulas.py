@@ -150,3 +150,15 @@ def test_any_text_is_an_equation_or_a_refusal(text):
         assert str(error).startswith(("drift, entry 1: ", "pasted block"))
     else:
         assert np.isfinite(solution.final).all() or "failed" in solution.warnings[-1]
+
+
+@pytest.mark.parametrize("backend", ["numpy", "numba"])
+@pytest.mark.parametrize("scheme", ["euler", "ito-1.5"])
+@pytest.mark.parametrize("wrap", ["{}", "sin({})"])
+def test_a_formula_is_evaluated_as_written_even_beside_its_equal(wrap, scheme, backend):
+    rows = [0, wrap.format("x1^2 - 2*x1 + 1"), wrap.format("(x1 - 1)^2")]
+    run = {"t1": 1, "dt": 1, "seed": 1, "backend": backend}
+    drifted = sm.solve(sm.SDE(rows, [[0]] * 3, [1 + 1e-9, 0, 0]), scheme, **run).final[0, 2]
+    diffused = sm.solve(sm.SDE([0] * 3, [[row] for row in rows], [1 + 1e-9, 0, 0]), scheme, **run).final[0, 2]
+    increment = sm.wiener_noise(1, paths=1, steps=1, degrees=1, m=1).item()
+    assert [drifted, diffused / increment] == pytest.approx([1e-18, 1e-18], rel=1e-6, abs=0)

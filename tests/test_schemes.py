@@ -79,7 +79,7 @@ def test_order_three_is_derived_for_hard_systems_and_its_two_forms_agree(name):
 
 
 def test_order_three_has_the_published_number_of_terms():
-    brackets = step_of(sm.SDE(CASES[3]["drift"], CASES[3]["diffusion"], [0, 0]), CATALOGUE["ito-3.0"]).brackets
+    brackets = step_of(sm.SDE(CASES[3]["drift"], CASES[3]["diffusion"], [0, 0]).system(), CATALOGUE["ito-3.0"]).brackets
     assert sum(map(len, brackets.values())) == 287
 
 
@@ -143,16 +143,16 @@ def test_using_the_structure_changes_no_result(sde, used):
 
 
 def test_no_integral_with_a_zero_coefficient_is_computed():
-    assert step_of(AREA, CATALOGUE["ito-3.0"]).integrals == (((0,), (0,)), ((0,), (1,)), ((0, 0), (0, 1)))
+    assert step_of(AREA.system(), CATALOGUE["ito-3.0"]).integrals == (((0,), (0,)), ((0,), (1,)), ((0, 0), (0, 1)))
     growth = sm.SDE("0.1*x", "0.3*x", 1)  # G and L commute, so all weighted families cancel
-    assert not any(any(family) for family, _ in step_of(growth, CATALOGUE["ito-3.0"]).integrals)
+    assert not any(any(family) for family, _ in step_of(growth.system(), CATALOGUE["ito-3.0"]).integrals)
 
 
 def test_a_sparse_system_costs_what_its_terms_cost():
     def products(n):
         diffusion = [[f"sin(x{i + 1})" if i == j else 0 for j in range(n)] for i in range(n)]
         sde = sm.SDE([f"x{(i + 1) % n + 1} - x{i + 1}" for i in range(n)], diffusion, [1] * n)
-        return step_of(sde, CATALOGUE["ito-1.5"]).program.product_count
+        return step_of(sde.system(), CATALOGUE["ito-1.5"]).program.product_count
 
     assert products(50) <= 10 * products(5)
 

@@ -47,7 +47,7 @@ class Candidates:
         self._backend = "numba" if numba_version() else "numpy"
         self._models: dict[Scheme, ErrorModel] = {}
         for r, scheme in ITO_SCHEMES.items():
-            if (r > 2 and not sde.smooth) or not expansion_of(sde, "ito").within(r, CHEAP_WORK):
+            if (r > 2 and not sde.smooth) or not expansion_of(sde.system(), "ito").within(r, CHEAP_WORK):
                 break
             if model := error_model(sde, scheme, t0, t1):
                 self._models[scheme] = model
@@ -86,7 +86,7 @@ class Candidates:
         return min(filter(None, found), key=lambda candidate: candidate.seconds, default=None)
 
     def _cheapest_of(self, scheme: Scheme, allowed: float) -> Candidate | None:
-        sde, model, step = self._sde, self._models[scheme], step_of(self._sde, scheme)
+        sde, model, step = self._sde, self._models[scheme], step_of(self._sde.system(), scheme)
         counts = range(self._fewest_steps[scheme], _MOST_STEPS)
         fewest = counts.start + bisect_left(
             counts, True, key=lambda steps: model.own_error(self._span / steps) <= allowed

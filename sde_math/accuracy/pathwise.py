@@ -11,7 +11,6 @@ from sde_math.common.arrays import Floats, Integers
 from sde_math.common.errors import SDEMathError
 from sde_math.common.progress import part_of
 from sde_math.costs.workload import PRICES, taylor_workload
-from sde_math.equations.declarations import TIME
 from sde_math.equations.nonlinear import SDE
 from sde_math.error_analysis.pilot import CHEAP_WORK
 from sde_math.formulas.formula import read_formula
@@ -45,10 +44,10 @@ class ClosedForm:
         expressions = [
             read_formula(entry, scope, entry_field("exact", i)).expression for i, entry in enumerate(entries)
         ]
-        self._function = lambdify_formulas([TIME, *wiener], expressions)
+        self._function = lambdify_formulas(wiener, tuple(expressions), (), sde.declarations.table_data)
 
     def at(self, time: float, wiener: Floats) -> Floats:
-        values: Floats = self._function.rows(time, *wiener).T
+        values: Floats = self._function.rows(*wiener, time, 0.0).T
         return values
 
 
@@ -92,7 +91,7 @@ class Trial:
     def _reference(self, plans: Sequence[Plan], points: Floats) -> Plan:
         """The best scheme among the runs, at least of order 1.5 where that is cheap, truncated as finely as any."""
         r = max(plan.options.scheme.r for plan in plans)
-        if r < 3 and self._sde.smooth and expansion_of(self._sde, "ito").within(3, CHEAP_WORK):
+        if r < 3 and self._sde.smooth and expansion_of(self._sde.system(), "ito").within(3, CHEAP_WORK):
             r = 3
         q = {
             family: max(_LEAST_REFERENCE_Q if len(family) < 4 else 0, *(p.truncation.get(family, 0) for p in plans))
@@ -111,7 +110,7 @@ class Trial:
 
     def _seconds_of(self, plan: Plan, paths: int) -> float:
         sde, steps, fine_steps = self._sde, plan.options.grid.steps, len(self._fine_times) - 1
-        workload = taylor_workload(step_of(sde, plan.options.scheme), plan.truncation, sde.n, sde.m)
+        workload = taylor_workload(step_of(sde.system(), plan.options.scheme), plan.truncation, sde.n, sde.m)
         return workload.seconds("numpy", steps, paths) + (steps < fine_steps) * self._coarsening_seconds(plan, paths)
 
     def _coarsening_seconds(self, plan: Plan, paths: int) -> float:

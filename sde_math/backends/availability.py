@@ -7,6 +7,7 @@ from importlib import metadata
 from pathlib import Path
 
 from sde_math.common.settings import data_folder
+from sde_math.formulas import primitives, special
 from sde_math.integrals import ziggurat
 
 SECONDS_TO_LOAD = 0.5
@@ -26,7 +27,10 @@ def numba_version() -> str | None:
 @cache
 def _source_digest() -> str:
     # Numba itself notices changes only in the file of the function that it compiles.
-    sources = [*sorted(Path(__file__).parent.glob("*.py")), Path(ziggurat.__file__)]
+    sources = [
+        *sorted(Path(__file__).parent.glob("*.py")),
+        *(Path(str(module.__file__)) for module in (ziggurat, primitives, special)),
+    ]
     versions = f"{numba_version()} {sys.version} {__file__}".encode()
     return hashlib.sha256(b"".join([versions, *(path.read_bytes() for path in sources)])).hexdigest()[:16]
 

@@ -15,7 +15,9 @@ from sde_math.backends.tables import LANES, SUM, Table
 from sde_math.common.arrays import Bits, Floats
 
 _SLOTS = numba.uint32[::1]
-_TABLE = numba.types.NamedTuple((*[_SLOTS] * 3, numba.float64[::1], *[_SLOTS] * 3, numba.int64), Table)
+_TABLE = numba.types.NamedTuple(
+    (*[_SLOTS] * 3, numba.float64[::1], *[_SLOTS] * 3, numba.int64, numba.float64[::1]), Table
+)
 _WORK, _KEYS = numba.float64[::1], numba.uint64[::1]
 
 
@@ -40,7 +42,7 @@ def _kernel(*argument_types: Any, **options: Any) -> Callable[[Function], Functi
 
 @inlined
 def _run(work: Floats, table: Table, active: int) -> None:
-    opcodes, targets, ends, weights, lefts, rights, _, _ = table
+    opcodes, targets, ends, weights, lefts, rights, _, _, data = table
     start = np.uint32(0)
     for k in range(len(opcodes)):
         if opcodes[k] == SUM:
@@ -51,7 +53,7 @@ def _run(work: Floats, table: Table, active: int) -> None:
             store(work, targets[k] * LANES, total)
         else:
             slots = targets[k], lefts[start], rights[start], table.slot_count
-            apply(opcodes[k], work, slots, active)
+            apply(opcodes[k], work, slots, active, data)
         start = ends[k]
 
 

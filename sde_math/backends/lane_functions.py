@@ -1,51 +1,41 @@
 """The functions of a program, compiled."""
 
 import math
+from collections.abc import Callable
 from fractions import Fraction
+from types import FunctionType
+from typing import Any
 
 import numpy as np
 
 from sde_math.backends.lanes import inlined, load, store
 from sde_math.backends.tables import LANES, OPCODES
 from sde_math.common.arrays import Floats
+from sde_math.formulas.primitives import PRIMITIVES
 
-_NAMES = (
-    "sin cos tan sinh cosh tanh exp log sqrt asin acos atan asinh acosh atanh erf power abs sign max min "
-    "reciprocal clamped_product"
+_SIN, _COS, _SQRT, _RECIPROCAL, _POSITIVE, _MAX, _MIN, _CLAMPED_PRODUCT = (
+    OPCODES[name] for name in "sin cos sqrt reciprocal positive max min clamped_product".split()
 )
-(
-    _SIN, _COS, _TAN, _SINH, _COSH, _TANH, _EXP, _LOG, _SQRT, _ASIN, _ACOS, _ATAN, _ASINH, _ACOSH, _ATANH,
-    _ERF, _POWER, _ABS, _SIGN, _MAX, _MIN, _RECIPROCAL, _CLAMPED_PRODUCT,
-) = (OPCODES[name] for name in _NAMES.split())  # fmt: skip
+_COMPILED = {
+    name: inlined(primitive.on_floats) if isinstance(primitive.on_floats, FunctionType) else primitive.on_floats
+    for name, primitive in PRIMITIVES.items()
+}
+_positive, _max, _min, _clamped_product = (_COMPILED[name] for name in "positive max min clamped_product".split())
 
 
-@inlined
-def _function(opcode: int, a: float, b: float) -> float:
-    # fmt: off
-    if opcode == _SIN: return math.sin(a)
-    if opcode == _COS: return math.cos(a)
-    if opcode == _TAN: return math.tan(a)
-    if opcode == _SINH: return math.sinh(a)
-    if opcode == _COSH: return math.cosh(a)
-    if opcode == _TANH: return math.tanh(a)
-    if opcode == _EXP: return math.exp(a)
-    if opcode == _LOG: return math.log(a)
-    if opcode == _ASIN: return math.asin(a)
-    if opcode == _ACOS: return math.acos(a)
-    if opcode == _ATAN: return math.atan(a)
-    if opcode == _ASINH: return math.asinh(a)
-    if opcode == _ACOSH: return math.acosh(a)
-    if opcode == _ATANH: return math.atanh(a)
-    if opcode == _ERF: return math.erf(a)
-    if opcode == _POWER: return math.pow(a, b)
-    if opcode == _ABS: return abs(a)
-    if opcode == _SIGN: return 1.0 if a > 0 else -1.0 if a < 0 else a
-    if opcode == _MAX: return a if a >= b or a != a else b
-    if opcode == _MIN: return a if a <= b or a != a else b
-    if opcode == _CLAMPED_PRODUCT: return a * b if a != 0 and b != 0 else 0.0
-    # fmt: on
-    return math.nan
+def _any_function() -> Callable[[int, float, float, Floats], float]:
+    """A branch for each primitive, written out here so that this back end cannot lack one."""
+    lines = ["def function(opcode, a, b, data):"]
+    for name, primitive in PRIMITIVES.items():
+        arguments = ["a", "b"][: primitive.arity] + ["data"] * primitive.reads_tables
+        lines.append(f"    if opcode == {OPCODES[name]}: return {name}({', '.join(arguments)})")
+    names: dict[str, Any] = {**_COMPILED, "__name__": __name__}
+    exec("\n".join([*lines, "    raise ValueError('no such opcode')"]), names)
+    function: Callable[[int, float, float, Floats], float] = inlined(names["function"])
+    return function
 
+
+_function = _any_function()
 
 # π/2 in three parts, the first two so short that their multiples are exact (Cody and Waite).
 _HALF_PI = Fraction("1.5707963267948966192313216916397514420985846996875529")
@@ -74,7 +64,7 @@ def _sine(angle: float, quarter_turns: float) -> float:
 
 
 @inlined
-def apply(opcode: int, work: Floats, slots: tuple[int, int, int, int], active: int) -> None:
+def apply(opcode: int, work: Floats, slots: tuple[int, int, int, int], active: int, data: Floats) -> None:
     """Fill a slot with a function of one or two others. `slots` are those three, and one for scratch."""
     target, left = np.uint64(slots[0] * LANES), np.uint64(slots[1] * LANES)
     right, copy = np.uint64(slots[2] * LANES), np.uint64(slots[3] * LANES)
@@ -86,12 +76,21 @@ def apply(opcode: int, work: Floats, slots: tuple[int, int, int, int], active: i
     elif opcode == _RECIPROCAL:
         for lane in range(lanes):
             work[target + lane] = 1.0 / work[copy + lane]
+    elif opcode == _POSITIVE:
+        for lane in range(lanes):
+            work[target + lane] = _positive(work[copy + lane])
+    elif opcode in (_MAX, _MIN, _CLAMPED_PRODUCT):  # bounds and switches are made of these
+        for lane in range(lanes):
+            a, b = work[copy + lane], work[right + lane]
+            work[target + lane] = (
+                _max(a, b) if opcode == _MAX else _min(a, b) if opcode == _MIN else _clamped_product(a, b)
+            )
     elif opcode in (_SIN, _COS) and _all_moderate(work, copy, lanes):
         for lane in range(lanes):
             work[target + lane] = _sine(work[copy + lane], 1.0 if opcode == _COS else 0.0)
     else:
         for lane in range(lanes):
-            work[target + lane] = _function(opcode, work[left + lane], work[right + lane])
+            work[target + lane] = _function(opcode, work[left + lane], work[right + lane], data)
 
 
 @inlined

@@ -9,14 +9,14 @@ from numpy.typing import ArrayLike, NDArray
 
 from sde_math.common.arrays import Floats
 from sde_math.common.progress import checkpoint
+from sde_math.formulas.primitives import PRIMITIVES
 from sde_math.integrals.arithmetic import Contraction, IntegralPlan
-from sde_math.schemes.lambdified import OPERATIONS
 from sde_math.schemes.program import Program, Sum
 
 LANES = 32
 """Paths that go through a table together."""
 SUM = 0
-OPCODES = {name: code for code, name in enumerate(OPERATIONS, 1)}
+OPCODES = {name: code for code, name in enumerate(PRIMITIVES, 1)}
 
 
 class Table(NamedTuple):
@@ -30,15 +30,17 @@ class Table(NamedTuple):
     rights: NDArray[np.uint32]
     outputs: NDArray[np.uint32]
     slot_count: int
+    data: Floats
+    """Of the equation's tables."""
 
 
-def _table(*columns: ArrayLike, slot_count: int) -> Table:
+def _table(*columns: ArrayLike, slot_count: int, data: bytes = b"") -> Table:
     """From the arrays in the order of their fields, in the types that the kernels were compiled for."""
     arrays: list[Any] = [
         np.ascontiguousarray(column, dtype=float if name == "weights" else np.uint32)
         for name, column in zip(Table._fields, columns)
     ]
-    return Table._make([*arrays, slot_count])
+    return Table._make([*arrays, slot_count, np.frombuffer(data).copy()])
 
 
 @lru_cache(maxsize=8)
@@ -56,7 +58,17 @@ def table_of_program(program: Program) -> Table:
         ends.append(len(products))
     weights, lefts, rights = np.array(products).reshape(-1, 3).T
     targets = [target for target, _ in program.instructions]
-    return _table(opcodes, targets, ends, weights, lefts, rights, program.outputs, slot_count=program.slot_count)
+    return _table(
+        opcodes,
+        targets,
+        ends,
+        weights,
+        lefts,
+        rights,
+        program.outputs,
+        slot_count=program.slot_count,
+        data=program.table_data,
+    )
 
 
 class _PlanWriter:

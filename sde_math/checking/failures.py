@@ -8,7 +8,7 @@ from sde_math.common.wording import counted
 from sde_math.equations.declarations import TIME
 from sde_math.equations.linear import LinearSDE
 from sde_math.equations.nonlinear import SDE
-from sde_math.formulas.functions import Expr, name_of
+from sde_math.formulas.primitives import Expr, name_of
 from sde_math.formulas.shapes import entry_field
 from sde_math.problem.grid import Grid
 from sde_math.schemes.lambdified import lambdify_formulas
@@ -42,7 +42,9 @@ def describe_instability(sde: SDE, grid: Grid, final: Floats) -> str | None:
     size = np.abs(farthest).max()
     if size < _RUNAWAY * max(np.abs(sde.x0).max(), 1.0):
         return None
-    drift = lambdify_formulas((*sde.declarations.symbols, TIME), sde.ito_drift).rows(*farthest, grid.t1)
+    drift = lambdify_formulas(sde.declarations.symbols, sde.ito_drift, (), sde.declarations.table_data).rows(
+        *farthest, grid.t1, 0.0
+    )
     with np.errstate(all="ignore"):
         direction = farthest / size
         overshoots = grid.dt * (drift / size) @ direction < -2 * direction @ direction
@@ -63,7 +65,9 @@ def _likely_cause(sde: SDE, first: Failure, time: float) -> str:
     # Innermost first, so that the first part that is not finite is the cause and not a consequence.
     parts = [(field, part) for field, entry in entries for part in sympy.postorder_traversal(entry)]
     symbols = (*sde.declarations.symbols, TIME)
-    values = lambdify_formulas(symbols, [part for _, part in parts]).rows(*first.state, time)
+    values = lambdify_formulas(symbols[:-1], tuple(part for _, part in parts), (), sde.declarations.table_data).rows(
+        *first.state, time, 0.0
+    )
     value_of = dict(zip((part for _, part in parts), values))
     names = dict(zip(symbols, (*sde.variables, "t")))
     point = dict(zip(symbols, (*first.state, time)))

@@ -1,20 +1,22 @@
 """What both kinds of equation share: declarations, the start, and how they were written."""
 
+import inspect
 from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from sde_math.common.arrays import Floats
-from sde_math.equations.declarations import Declarations, default_variables
+from sde_math.equations.declarations import Declarations, Free, default_variables
 from sde_math.formulas.formula import Formula, read_formula, read_number
 from sde_math.formulas.names import Scope
+from sde_math.formulas.primitives import Expr
 from sde_math.formulas.shapes import entry_field, is_list, read_vector
 
 
 class Equation:
-    """What both kinds share. An equation does not change once it is made."""
+    """Assigning to an argument, as in `sde.x0 = …`, reads the whole equation again, so no part is ever stale."""
 
     def __init__(self, n: int, x0: object, variables: object, parameters: object) -> None:
         self.n = n
@@ -40,6 +42,37 @@ class Equation:
         if self.parameters:
             arguments["parameters"] = {name: _plain(value) for name, value in self.parameters.items()}
         return arguments
+
+    def changed(self, **arguments: Any) -> Self:
+        """The same equation with other values for some of its arguments."""
+        return type(self)(**self.arguments() | arguments)
+
+    def start(self, free: Free = ()) -> tuple[Expr, ...]:
+        """x0 in terms of the free parameters and `start_normals`."""
+        return tuple(self._expressions("x0", free))
+
+    @property
+    def start_normals(self) -> tuple[Expr, ...]:
+        """Symbols for the independent standard normals from which a random start is made."""
+        return ()
+
+    def _expressions(self, field: str, free: Free) -> Any:
+        """A vector or a matrix as it was written, read again with those parameters left free."""
+        scope = self.declarations.scope_with(free)
+
+        def read(entries: Any) -> Any:
+            if isinstance(entries, list):
+                return tuple(map(read, entries))
+            return self._formula(entries, field, scope).expression
+
+        return read(self._written[field])
+
+    def __setattr__(self, name: str, value: object) -> None:
+        is_made = hasattr(self, name) and not name.startswith("_")
+        if is_made and name in inspect.signature(type(self)).parameters:
+            object.__setattr__(self, "__dict__", vars(self.changed(**{name: value})))
+        else:
+            object.__setattr__(self, name, value)
 
     def _formula(self, value: object, field: str, scope: Scope) -> Formula:
         if not isinstance(value, str | int | float):

@@ -8,11 +8,14 @@ import sympy
 from sde_math.common.errors import SDEMathError, quoted
 from sde_math.formulas import limits
 from sde_math.formulas.formula import read_number
-from sde_math.formulas.functions import Expr, exact
-from sde_math.formulas.names import Scope, checked_name, numbered
+from sde_math.formulas.names import Scope, canonical, checked_name, numbered
+from sde_math.formulas.primitives import Expr, exact
 from sde_math.formulas.shapes import read_vector
 
 TIME = sympy.Symbol("t")
+
+Free = tuple[str, ...]
+"""Parameters, as their keys in `parameters`, that are not filled in because their values come with a run."""
 
 
 def default_variables(n: int) -> tuple[str, ...]:
@@ -42,6 +45,7 @@ class Declarations:
             name = self._declare(label, "parameters")
             by_label[str(_label(label))] = number = read_number(value, f"parameters, {_label(label)}")
             self._values[name] = exact(number)
+        self.table_data = b""
         self.parameters = MappingProxyType(by_label)
         self.scope = Scope({**{symbol.name: symbol for symbol in self.symbols}, "t": TIME, **self._values})
         self.scope_of_time = Scope({"t": TIME, **self._values})
@@ -52,6 +56,16 @@ class Declarations:
             raise SDEMathError(f"{field}: {quoted(label)} is already a variable or a parameter. Rename one.")
         self._taken.add(name)
         return name
+
+    def free_symbols(self, free: Free) -> tuple[Expr, ...]:
+        return tuple(sympy.Symbol(canonical(label)) for label in free)
+
+    def scope_with(self, free: Free) -> Scope:
+        """The scope of the drift, in which these parameters stay symbols."""
+        if not free:
+            return self.scope
+        symbols = (*self.symbols, TIME, *self.free_symbols(free))
+        return Scope(self._values | {symbol.name: symbol for symbol in symbols})
 
     def scope_of_noise(self, wiener: tuple[Expr, ...]) -> Scope:
         """For closed-form solutions: t, the parameters and w1 … wm."""

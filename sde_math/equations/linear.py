@@ -8,7 +8,7 @@ import sympy
 
 from sde_math.common.errors import SDEMathError
 from sde_math.equations.base import Equation
-from sde_math.formulas.functions import Expr
+from sde_math.formulas.primitives import Expr
 from sde_math.formulas.shapes import is_list, read_matrix, read_vector
 
 
@@ -40,10 +40,11 @@ class LinearSDE(Equation):
         self.B = np.zeros((self.n, 0)) if B is None else self._numbers("B", read_matrix(B, "B", self.n))
         self.F = self._numbers("F", read_matrix(F, "F", self.n))
         self.m, self.k = self.F.shape[1], self.B.shape[1]
-        self.u: tuple[Expr, ...] = (sympy.S.Zero,) * self.k
-        if u is not None:
-            entries = read_vector(u, "u", self.k, "column of B")
-            self.u = self._formulas("u", entries, self.declarations.scope_of_time)
+        self.u: tuple[Expr, ...] = (
+            (sympy.S.Zero,) * self.k
+            if u is None
+            else self._formulas("u", read_vector(u, "u", self.k, "column of B"), self.declarations.scope_of_time)
+        )
         self.H = None if H is None else self._numbers("H", self._output_entries(H))
 
     def _output_entries(self, H: Any) -> Sequence[Any]:

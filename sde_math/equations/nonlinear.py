@@ -1,15 +1,16 @@
 """The general equation."""
 
 from collections.abc import Mapping, Sequence
-from functools import cached_property
 from typing import Any
 
 import sympy
 
 from sde_math.common.errors import choose
 from sde_math.equations.base import Equation
+from sde_math.equations.declarations import Free
+from sde_math.equations.system import System
 from sde_math.formulas.calculus import Differentiator
-from sde_math.formulas.functions import Expr, is_smooth
+from sde_math.formulas.primitives import Expr
 from sde_math.formulas.shapes import read_matrix, read_vector
 
 
@@ -40,6 +41,7 @@ class SDE(Equation):
         super().__init__(len(drift_entries), x0, variables, parameters)
         self.m = len(diffusion_rows[0])
         self.calculus = read_calculus(calculus)
+        self._systems: dict[Free, System] = {}
         scope = self.declarations.scope
         self.drift: tuple[Expr, ...] = self._formulas("drift", drift_entries, scope)
         self.diffusion: tuple[tuple[Expr, ...], ...] = self._formulas("diffusion", diffusion_rows, scope)
@@ -47,25 +49,37 @@ class SDE(Equation):
     def arguments(self) -> dict[str, Any]:
         return super().arguments() | ({} if self.calculus == "ito" else {"calculus": self.calculus})
 
-    @cached_property
-    def ito_drift(self) -> tuple[Expr, ...]:
-        """The drift a of the Itô equation: for Stratonovich input, ā + ½ Σ G₀⁽ⁱ⁾ Bᵢ."""
-        if self.calculus == "ito":
-            return self.drift
-        differentiate = Differentiator()
-        rows = dict(zip(self.declarations.symbols, self.diffusion))
-        return tuple(
-            drift
-            + sympy.Add(
-                *(
-                    rows[symbol][i] * differentiate(entry, symbol) / 2
-                    for i, entry in enumerate(row)
-                    for symbol in entry.free_symbols & rows.keys()
-                )
-            )
-            for drift, row in zip(self.drift, self.diffusion)
-        )
+    def system(self, free: Free = ()) -> System:
+        """What the schemes are derived from."""
+        if free not in self._systems:
+            names = self.declarations
+            drift, diffusion = (self._expressions(field, free) for field in ("drift", "diffusion"))
+            if self.calculus == "stratonovich":
+                drift = _ito_drift(names.symbols, drift, diffusion)
+            self._systems[free] = System(names.symbols, names.free_symbols(free), drift, diffusion, names.table_data)
+        return self._systems[free]
 
-    @cached_property
+    @property
+    def ito_drift(self) -> tuple[Expr, ...]:
+        return self.system().drift
+
+    @property
     def smooth(self) -> bool:
-        return all(map(is_smooth, {*self.drift, *(entry for row in self.diffusion for entry in row)}))
+        return self.system().smooth
+
+
+def _ito_drift(symbols: Sequence[Expr], drift: Sequence[Expr], diffusion: Sequence[Sequence[Expr]]) -> tuple[Expr, ...]:
+    """ā + ½ Σ G₀⁽ⁱ⁾ Bᵢ."""
+    differentiate = Differentiator()
+    rows = dict(zip(symbols, diffusion))
+    return tuple(
+        own
+        + sympy.Add(
+            *(
+                rows[symbol][i] * differentiate(entry, symbol) / 2
+                for i, entry in enumerate(row)
+                for symbol in entry.free_symbols & rows.keys()
+            )
+        )
+        for own, row in zip(drift, diffusion)
+    )

@@ -22,7 +22,7 @@ from sde_math.integrals.families import LEVY, Family, Indices, Truncation, match
 from sde_math.integrals.mean_squares import error_covariances, stratonovich_excess
 from sde_math.schemes.catalogue import Scheme
 from sde_math.schemes.expansion import Expansion, Shape, Step, Vector, expansion_of, step_of
-from sde_math.schemes.lambdified import Lambdified
+from sde_math.schemes.lambdified import lambdified
 from sde_math.schemes.structure import families_needing_q
 
 _VALUES_IN_MEMORY = 6e6
@@ -39,12 +39,12 @@ class _Effects:
     """What vector functions, added to the state along the pilot, do to the state at its end."""
 
     def __init__(self, expansion: Expansion, pilot: Pilot, vectors: Iterable[Vector]) -> None:
-        nodes = list({node: None for vector in vectors for node in vector.values()})
+        nodes = tuple({node: None for vector in vectors for node in vector.values()})
         program = expansion.program(nodes)
         paths = max(int(_VALUES_IN_MEMORY / (program.slot_count * len(pilot.times))), 2)
         self._influence = pilot.influence[:paths]
         self._weights = pilot.weights[:, None]
-        values = Lambdified(program).rows(*pilot.states[:, :paths], pilot.times)
+        values = lambdified(program).rows(*pilot.states[:, :paths], pilot.times, 0.0)
         self._values = dict(zip(nodes, np.nan_to_num(values, nan=0.0, posinf=0.0, neginf=0.0, copy=False)))
 
     def of(self, vector: Vector) -> Floats:
@@ -130,16 +130,16 @@ def error_model(sde: SDE, scheme: Scheme, t0: float, t1: float) -> ErrorModel | 
     pilot = pilot_of(sde, t0, t1)
     if pilot is None:
         return None
-    step = step_of(sde, scheme)
+    step = step_of(sde.system(), scheme)
     needing_q = families_needing_q(step)
     vectors = (v for (family, _), members in step.brackets.items() if family in needing_q for v in members.values())
-    effects = _Effects(expansion_of(sde, scheme.calculus), pilot, vectors)
+    effects = _Effects(expansion_of(sde.system(), scheme.calculus), pilot, vectors)
     groups = defaultdict(list)
     for family in needing_q:
         groups[len(family), rank(family)].append(family)
     with np.errstate(all="ignore"):
         model = ErrorModel(
-            _own_error(expansion_of(sde, "ito"), pilot, scheme.r),
+            _own_error(expansion_of(sde.system(), "ito"), pilot, scheme.r),
             [_group_error(step, tuple(families), effects) for families in groups.values()],
             max(1e-28 * float(np.mean(pilot.states**2)), 1e-280),
         )

@@ -46,8 +46,8 @@ def pilot_of(sde: SDE, t0: float, t1: float) -> Pilot | None:
     The steps are refined until they resolve the equation; if that takes too many, the pilot
     covers only the beginning of the interval.
     """
-    r = max(r for r in (1, 2, 3) if expansion_of(sde, "ito").within(r, _PILOT_WORK)) if sde.smooth else 1
-    step = step_of(sde, ITO_SCHEMES[r])
+    r = max(r for r in (1, 2, 3) if expansion_of(sde.system(), "ito").within(r, _PILOT_WORK)) if sde.smooth else 1
+    step = step_of(sde.system(), ITO_SCHEMES[r])
     steps, length = _FEWEST_STEPS, (t1 - t0) / _FEWEST_STEPS
     for _ in range(_ATTEMPTS):
         with np.errstate(all="ignore"):

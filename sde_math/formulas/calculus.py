@@ -5,7 +5,7 @@ from collections.abc import Callable
 import sympy
 
 from sde_math.common.progress import checkpoint
-from sde_math.formulas.functions import Expr, partial_derivative
+from sde_math.formulas.primitives import Expr, chain_rule_term
 
 
 class Differentiator:
@@ -47,5 +47,5 @@ class Differentiator:
             elif expression.is_Pow:
                 terms.append(sympy.Mul(parts[1], part ** (parts[1] - 1), inner))
             else:
-                terms.append(partial_derivative(expression, position) * inner)
+                terms.append(chain_rule_term(expression, position, inner))
         return sympy.Add(*terms)

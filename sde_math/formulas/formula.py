@@ -14,8 +14,9 @@ from sympy.printing.str import StrPrinter
 
 from sde_math.common.errors import SDEMathError, quoted
 from sde_math.formulas import limits
-from sde_math.formulas.functions import CALLEES, Expr, exact, raised
+from sde_math.formulas.functions import CALLEES
 from sde_math.formulas.names import Scope
+from sde_math.formulas.primitives import Expr, exact, raised
 from sde_math.formulas.syntax import Node, parse
 from sde_math.formulas.tokens import FormulaError
 

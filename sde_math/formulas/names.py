@@ -7,7 +7,8 @@ from collections.abc import Iterable, Mapping
 
 from sde_math.common.errors import SDEMathError, quoted, suggestion
 from sde_math.formulas import limits
-from sde_math.formulas.functions import CALLEES, Expr, exact
+from sde_math.formulas.functions import CALLEES
+from sde_math.formulas.primitives import Expr, exact
 from sde_math.formulas.tokens import FormulaError, tokenize
 
 GREEK = {

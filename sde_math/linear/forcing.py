@@ -5,7 +5,6 @@ import numpy as np
 from sde_math.common.arrays import Floats
 from sde_math.common.errors import SDEMathError, warn
 from sde_math.common.progress import checkpoint
-from sde_math.equations.declarations import TIME
 from sde_math.equations.linear import LinearSDE
 from sde_math.formulas.shapes import entry_field
 from sde_math.legendre.quadrature import orthonormal_basis
@@ -23,11 +22,11 @@ _MOST_PIECES = 2**18
 class Forcing:
     def __init__(self, system: LinearSDE, propagators: Propagators) -> None:
         self._propagators = propagators
-        self._input = lambdify_formulas([TIME], system.u)
+        self._input = lambdify_formulas((), system.u, (), system.declarations.table_data)
 
     def held(self, starts: Floats, length: float) -> Floats:
         """Γ u(t), shape (steps, n)."""
-        forcing: Floats = self._values(starts).T @ self._propagators(length).responses[0].T
+        forcing: Floats = self._values(starts, length).T @ self._propagators(length).responses[0].T
         return forcing
 
     def smooth(self, starts: Floats, length: float, depth: int = 0, scale: Floats | None = None) -> Floats:
@@ -50,8 +49,8 @@ class Forcing:
             forcing[rough] = first @ self._propagators(length / 2).transition.T + second
         return forcing
 
-    def _values(self, times: Floats) -> Floats:
-        values: Floats = self._input.rows(times)
+    def _values(self, times: Floats, length: float = 0.0) -> Floats:
+        values: Floats = self._input.rows(times, length**0.5)
         if not np.isfinite(values).all():
             entry, *place = np.argwhere(~np.isfinite(values))[0]
             raise SDEMathError(

@@ -16,7 +16,7 @@ from functools import cache, lru_cache
 from itertools import product
 
 from sde_math.common.progress import holding
-from sde_math.equations.nonlinear import SDE
+from sde_math.equations.system import System
 from sde_math.integrals.families import Family, Indices, Integral, families_up_to, rank
 from sde_math.schemes.catalogue import Scheme
 from sde_math.schemes.graph import ONE, ZERO, Node, Weight
@@ -48,8 +48,9 @@ def _words_of(family: Family, j: int) -> list[tuple[Fraction, Shape]]:
 
 @dataclass(frozen=True, eq=False)
 class Step:
-    """One scheme for one equation. The program maps (x…, t, √Δ, unit-step integrals…) to the next x."""
+    """One scheme for one equation. Its program maps (x…, t, √Δ, parameters…, unit-step integrals…) to the next x."""
 
+    expansion: "Expansion"
     scheme: Scheme
     brackets: Brackets
     integrals: tuple[Integral, ...]
@@ -59,15 +60,16 @@ class Step:
 class Expansion:
     """All that is derived for one equation in one calculus. It grows on demand, and threads may share it."""
 
-    def __init__(self, sde: SDE, calculus: str) -> None:
-        self.sde = sde
+    def __init__(self, system: System, calculus: str) -> None:
+        self.system = system
         self._drift_letter = L if calculus == "ito" else L_BAR
         self._lock = threading.RLock()
-        self._operators = Operators(sde)
+        self._operators = Operators(system)
         self._graph = self._operators.graph
         self._words: list[Words] = [{(0,): {(): dict(enumerate(self._operators.state))}}]
         self._work = [0]
         self._steps: dict[Scheme, Step] = {}
+        self._programs: dict[tuple[Node, ...], Program] = {}
 
     def words(self, wanted_rank: int) -> Words:
         """Every word of that rank applied to x, where it does not vanish. G₀ has rank 1, and L rank 2."""
@@ -124,15 +126,21 @@ class Expansion:
                     self._steps[scheme] = self._build_step(scheme)
                 except TooLarge:
                     raise TooLarge(
-                        f"scheme: {scheme.label} has too many terms for this equation (n = {self.sde.n}, "
-                        f'm = {self.sde.m}). Use a lower order; "euler" always works.'
+                        f"scheme: {scheme.label} has too many terms for this equation (n = {self.system.n}, "
+                        f'm = {self.system.m}). Use a lower order; "euler" always works.'
                     ) from None
             return self._steps[scheme]
 
-    def program(self, nodes: list[Node]) -> Program:
-        """A program from (x…, t) to the given nodes."""
+    def program(self, nodes: tuple[Node, ...]) -> Program:
+        """A program from (x…, t, √Δ, free parameters…) to the given nodes."""
         with holding(self._lock):
-            return self._graph.program([*self._operators.state, self._operators.time], nodes)
+            if nodes not in self._programs:
+                self._programs[nodes] = self._graph.program_of(nodes)
+            return self._programs[nodes]
+
+    def value_of(self, vector: Vector) -> dict[int, int]:
+        """The same for two vectors just if they are the same function."""
+        return {component: self._graph.fingerprint(node) for component, node in vector.items()}
 
     def _bracket(self, family: Family, j: int) -> dict[Indices, Vector]:
         words = self.words(rank(family) + 2 * j)
@@ -159,12 +167,11 @@ class Expansion:
             h = (scheme.r + 1) // 2
             brackets[(), h] = {(): self.drift_power(h)}
         integrals = tuple(sorted({(family, i) for (family, _), members in brackets.items() if family for i in members}))
-        return Step(scheme, brackets, integrals, self._step_program(brackets, integrals))
+        return Step(self, scheme, brackets, integrals, self._step_program(brackets, integrals))
 
     def _step_program(self, brackets: Brackets, integrals: tuple[Integral, ...]) -> Program:
         graph, operators = self._graph, self._operators
         inputs = {integral: graph.input(integral) for integral in integrals}
-        root_step = graph.input("root of the step")
         # The integrals come for a unit step, so each term carries the power rank + 2j of √Δ.
         terms: dict[tuple[int, int], list[tuple[Weight, Node, Node]]] = defaultdict(list)
         for (family, j), members in brackets.items():
@@ -177,10 +184,10 @@ class Expansion:
         increments: dict[int, list[tuple[Weight, Node, Node]]] = defaultdict(list)
         for (component, power), parts in sorted(terms.items(), reverse=True):
             while len(powers) <= power:
-                powers.append(graph.product(powers[-1], root_step))
-            increments[component].append((1, graph.sum(parts), powers[power]))
-        outputs = [graph.sum([*increments[c], (1, x, ONE)]) for c, x in enumerate(operators.state)]
-        return graph.program([*operators.state, operators.time, root_step, *inputs.values()], outputs)
+                powers.append(graph.product(powers[-1], graph.root))
+            increments[component].append((1, graph.sum(parts, as_written=True), powers[power]))
+        outputs = [graph.sum([*increments[c], (1, x, ONE)], as_written=True) for c, x in enumerate(operators.state)]
+        return graph.program_of(outputs, list(inputs.values()))
 
 
 def _entries(words: Words) -> Iterator[tuple[Shape, Indices, int, Node]]:
@@ -193,5 +200,5 @@ def _entries(words: Words) -> Iterator[tuple[Shape, Indices, int, Node]]:
 expansion_of = lru_cache(maxsize=8)(Expansion)
 
 
-def step_of(sde: SDE, scheme: Scheme) -> Step:
-    return expansion_of(sde, scheme.calculus).step(scheme)
+def step_of(system: System, scheme: Scheme) -> Step:
+    return expansion_of(system, scheme.calculus).step(scheme)

@@ -1,9 +1,8 @@
 """A graph of arithmetic in which equal values are one node and zeros vanish.
 
-Every node carries a fingerprint: its exact value at one random point of a large prime field, with
-each function's result taken as a further random number. Two polynomial expressions are equal just
-when their fingerprints are, but for a chance of about 1e-25, and no rounding is involved. That is how
-zero coefficients and commuting noise are found without simplifying anything.
+Every node carries a fingerprint, one integer: see "Fingerprints" in docs/mathematics.md. Equal values
+round differently when they are written differently, so a node may also be made `as_written`: it then keeps its own
+arithmetic, and shares only the fingerprint with its equals.
 """
 
 import hashlib
@@ -12,7 +11,6 @@ from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from functools import lru_cache
 
-from sde_math.formulas.functions import Expr, name_of
 from sde_math.schemes.program import Call, Operation, Program, Sum, linearise
 
 Node = int
@@ -39,19 +37,20 @@ class Graph:
         self._fingerprints = [1]
         self._by_fingerprint = {0: ZERO, 1: ONE}
         self._multiples: dict[Node, tuple[float, Node]] = {}
-        self._lowered: dict[tuple[Expr, bool], Node] = {}
+        self._by_operation: dict[Operation | None, Node] = {}
         self.dependencies = [0]
         """For each node, a bit for every variable that it may depend on."""
 
     def input(self, label: object) -> Node:
         return self._node(_random_residue("input", label), None, 0)
 
-    def variable(self, symbol: Expr, number: int) -> Node:
-        node = self._node(_random_residue("variable", number), None, 1 << number)
-        self._lowered[symbol, False] = self._lowered[symbol, True] = node
-        return node
+    def variable(self, number: int) -> Node:
+        return self._node(_random_residue("variable", number), None, 1 << number)
 
-    def sum(self, terms: Iterable[tuple[Weight, Node, Node]]) -> Node:
+    def fingerprint(self, node: Node) -> int:
+        return 0 if node == ZERO else self._fingerprints[node]
+
+    def sum(self, terms: Iterable[tuple[Weight, Node, Node]], *, as_written: bool = False) -> Node:
         """Σ weight · left · right."""
         fingerprints, multiples = self._fingerprints, self._multiples
         fingerprint = dependencies = 0
@@ -70,81 +69,48 @@ class Graph:
             pair = (left, right) if left >= right else (right, left)
             merged[pair] = merged.get(pair, 0.0) + factor
         fingerprint %= _PRIME
-        if fingerprint in self._by_fingerprint:
+        if len(merged) == 1 and (only := next(iter(merged.items())))[1] == 1 and only[0][1] == ONE:
+            return only[0][0]
+        if fingerprint in self._by_fingerprint and (not as_written or fingerprint in (0, 1)):
             return self._by_fingerprint[fingerprint]
         products = tuple((factor, left, right) for (left, right), factor in merged.items() if factor)
         for left, right in merged:
             dependencies |= self.dependencies[left] | self.dependencies[right]
-        node = self._node(fingerprint, Sum(products or ((0.0, ONE, ONE),)), dependencies)
+        node = self._node(fingerprint, Sum(products or ((0.0, ONE, ONE),)), dependencies, as_written)
         if len(products) == 1 and products[0][2] == ONE:
             multiples[node] = products[0][:2]
         return node
 
     def product(self, left: Node, right: Node) -> Node:
-        return self.sum([(1, left, right)])
+        return self.sum([(1, left, right)], as_written=True)
 
     def call(self, function: str, *arguments: Node) -> Node:
         operands = tuple(self._stored(argument) for argument in arguments)
-        prints = [0 if argument == ZERO else self._fingerprints[argument] for argument in arguments]
+        prints = list(map(self.fingerprint, arguments))
         invertible = function == "reciprocal" and prints[0]
         fingerprint = pow(prints[0], -1, _PRIME) if invertible else _random_residue(function, prints)
         return self._node(
             fingerprint,
             Call(function, operands),
             self.dependencies[operands[0]] | self.dependencies[operands[-1]],
+            as_written=True,
         )
 
-    def lower(self, expression: Expr, *, clamped: bool = False) -> Node:
-        """The node of a SymPy expression. In a `clamped` one, zero times anything is zero."""
-        if (expression, clamped) not in self._lowered:
-            self._lowered[expression, clamped] = self._lower(expression, clamped)
-        return self._lowered[expression, clamped]
-
-    def _lower(self, expression: Expr, clamped: bool) -> Node:
-        if expression.is_Function:
-            return self.call(name_of(expression), *(self.lower(part, clamped=clamped) for part in expression.args))
-        if expression.is_Pow:
-            return self._power(self.lower(expression.base, clamped=clamped), int(expression.exp))
-        terms = []
-        for term in expression.args if expression.is_Add else [expression]:
-            coefficient, factors = term.as_coeff_mul()
-            *others, last = [self.lower(factor, clamped=clamped) for factor in factors] or [ONE]
-            left = ONE
-            for other in others:
-                if clamped:
-                    last = self.call("clamped_product", other, last)
-                else:
-                    left = self.product(left, other)
-            terms.append(
-                (
-                    coefficient.p
-                    if coefficient.q == 1 and abs(coefficient.p) < 2**53
-                    else Fraction(coefficient.p, coefficient.q),
-                    left,
-                    last,
-                )
-            )
-        return self.sum(terms)
-
-    def _power(self, base: Node, exponent: int) -> Node:
-        if exponent < 0:
-            return self._power(self.call("reciprocal", base), -exponent)
-        if exponent == 1:
-            return base
-        half = self._power(base, exponent // 2)
-        return self.product(self.product(half, half), base if exponent % 2 else ONE)
-
-    def _node(self, fingerprint: int, operation: Operation | None, dependencies: int) -> Node:
-        if fingerprint not in self._by_fingerprint:
+    def _node(self, fingerprint: int, operation: Operation | None, dependencies: int, as_written: bool = False) -> Node:
+        node = self._by_operation.get(operation) if as_written else self._by_fingerprint.get(fingerprint)
+        if node is None or self._fingerprints[node] != fingerprint:  # weights that differ may round alike
+            node = len(self._operations)
             self._operations.append(operation)
             self._fingerprints.append(fingerprint)
             self.dependencies.append(dependencies)
-            self._by_fingerprint[fingerprint] = len(self._operations) - 1
-        return self._by_fingerprint[fingerprint]
+            self._by_fingerprint.setdefault(fingerprint, node)
+            if as_written:
+                self._by_operation[operation] = node
+        return node
 
     def _stored(self, node: Node) -> Node:
         """ZERO has no place in the graph, so where it must be an operand it gets a stand-in."""
         return self._node(_random_residue("zero"), Sum(((0.0, ONE, ONE),)), 0) if node == ZERO else node
 
-    def program(self, inputs: Sequence[Node], outputs: Sequence[Node]) -> Program:
-        return linearise(self._operations, inputs, [self._stored(node) for node in outputs])
+    def program(self, inputs: Sequence[Node], outputs: Sequence[Node], table_data: bytes = b"") -> Program:
+        return linearise(self._operations, inputs, [self._stored(node) for node in outputs], table_data)

@@ -4,31 +4,19 @@ import math
 import types
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
 import sympy
 
 from sde_math.common.progress import checkpoint
-from sde_math.formulas.functions import PRIMITIVES, Expr, Primitive, is_smooth
-from sde_math.schemes.graph import Graph
+from sde_math.formulas.primitives import PRIMITIVES, Expr, Primitive
+from sde_math.schemes.lowering import program_of_formulas
 from sde_math.schemes.program import Call, Operation, Program, operands
 
 Function = Callable[[Sequence[Any]], list[Any]]
 
-OPERATIONS = {
-    **PRIMITIVES,
-    "reciprocal": Primitive("reciprocal", lambda a: 1.0 / a, lambda a: np.divide(1.0, a)),
-    "clamped_product": Primitive(
-        "clamped_product",
-        lambda a, b: a * b if a and b else 0.0,
-        lambda a, b: np.where((a == 0) | (b == 0), 0.0, a * b),
-    ),
-}
-_CONSTANTS = {"inf": math.inf, "nan": math.nan}
-_ON_ARRAYS = _CONSTANTS | {name: operation.on_arrays for name, operation in OPERATIONS.items()}
-_ON_FLOATS = _CONSTANTS | {name: operation.on_floats for name, operation in OPERATIONS.items()}
 
 # Python's compiler recurses over a long sum, and blocks all other threads while it works.
 _TERMS_PER_BRACKET = 50
@@ -39,9 +27,18 @@ class Lambdified:
     """`on_floats` is far quicker for one point, but raises where `on_arrays` gives NaN or infinity."""
 
     def __init__(self, program: Program) -> None:
-        parts = list(_parts(program))
-        self.on_arrays = _chained(parts, program)
-        self.on_floats = _chained([types.FunctionType(part.__code__, dict(_ON_FLOATS)) for part in parts], program)
+        codes = [part.__code__ for part in _parts(program)]
+        data = np.frombuffer(program.table_data)
+
+        def bound(implementation: Callable[[Primitive], Callable[..., Any]]) -> Function:
+            names: dict[str, object] = {"inf": math.inf, "nan": math.nan}
+            for name, primitive in PRIMITIVES.items():
+                function = implementation(primitive)
+                names[name] = partial(function, data=data) if primitive.reads_tables else function
+            return _chained([types.FunctionType(code, names) for code in codes], program)
+
+        self.on_arrays = bound(lambda primitive: primitive.on_arrays)
+        self.on_floats = bound(lambda primitive: primitive.on_floats)
 
     def rows(self, *inputs: Any) -> Any:
         """The outputs as the rows of one array, without NumPy's warnings."""
@@ -53,13 +50,15 @@ class Lambdified:
         return values
 
 
-lambdified = lru_cache(maxsize=16)(Lambdified)
+lambdified = lru_cache(maxsize=64)(Lambdified)
 
 
-def lambdify_formulas(symbols: Sequence[Expr], expressions: Sequence[Expr]) -> Lambdified:
-    graph = Graph()
-    inputs = [graph.variable(symbol, number) for number, symbol in enumerate(symbols)]
-    return Lambdified(graph.program(inputs, [graph.lower(e, clamped=not is_smooth(e)) for e in expressions]))
+@lru_cache(maxsize=64)
+def lambdify_formulas(
+    symbols: tuple[Expr, ...], expressions: tuple[Expr, ...], free: tuple[Expr, ...] = (), table_data: bytes = b""
+) -> Lambdified:
+    """A function of (symbols…, t, √Δ, free…)."""
+    return Lambdified(program_of_formulas(symbols, expressions, free, table_data))
 
 
 def _chained(parts: list[Function], program: Program) -> Function:
@@ -101,7 +100,7 @@ def _lambdify(lines: list[tuple[str, str]], results: Sequence[int]) -> Function:
     function: Function = sympy.lambdify(
         [sympy.Symbol("slots")],
         [_name(slot) for slot in results],
-        modules=[_ON_ARRAYS],
+        modules=[{}],
         printer=lambda source: source,
         cse=lambda outputs: (lines, outputs),
         use_imps=False,

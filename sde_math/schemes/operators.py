@@ -16,10 +16,11 @@ import sympy
 from sde_math.common.errors import SDEMathError
 from sde_math.common.progress import checkpoint
 from sde_math.equations.declarations import TIME
-from sde_math.equations.nonlinear import SDE
+from sde_math.equations.system import System
 from sde_math.formulas.calculus import Differentiator
-from sde_math.formulas.functions import Expr, is_smooth
-from sde_math.schemes.graph import ONE, ZERO, Graph, Node, Weight
+from sde_math.formulas.primitives import Expr, is_smooth
+from sde_math.schemes.graph import ONE, ZERO, Node, Weight
+from sde_math.schemes.lowering import FormulaGraph
 
 Letter = int
 """An operator: i ≥ 0 is G₀⁽ⁱ⁾."""
@@ -63,16 +64,16 @@ def _set_bits(mask: int) -> Axes:
 
 
 class Operators:
-    def __init__(self, sde: SDE) -> None:
-        self.graph = Graph()
-        self.n = sde.n
+    def __init__(self, system: System) -> None:
+        self.graph = FormulaGraph(system.symbols, system.free, system.table_data)
+        self.n = system.n
         self.work = 0
         """Products looked at so far: the measure of an expansion's size."""
         self.work_limit = WORK_LIMIT
-        self._symbols = (*sde.declarations.symbols, TIME)
-        *self.state, self.time = (self.graph.variable(symbol, k) for k, symbol in enumerate(self._symbols))
-        self._drift = sde.ito_drift
-        self._diffusion = [{i: entry for i, entry in enumerate(row) if entry != 0} for row in sde.diffusion]
+        self._symbols = (*system.symbols, TIME)
+        self.state = self.graph.state
+        self._drift = system.drift
+        self._diffusion = [{i: entry for i, entry in enumerate(row) if entry != 0} for row in system.diffusion]
         self._differentiate = Differentiator(lambda factors: self.spend(_WORK_PER_SYMPY_FACTOR * factors))
         self._is_smooth = cache(is_smooth)
         self._made_by: dict[Node, tuple[Letter, Node]] = {}

@@ -30,6 +30,7 @@ class Program:
     slot_count: int = field(compare=False)
     instructions: tuple[tuple[int, Operation], ...] = field(compare=False, repr=False)
     outputs: tuple[int, ...] = field(compare=False)
+    table_data: bytes = field(default=b"", compare=False, repr=False)
     identity: UUID = field(default_factory=uuid4)
     """Survives pickling, so that a worker compiles a program once however often it is sent."""
 
@@ -48,7 +49,9 @@ def operands(operation: Operation) -> Sequence[int]:
     return [operand for _, left, right in operation.products for operand in (left, right)]
 
 
-def linearise(operations: Sequence[Operation | None], inputs: Sequence[int], outputs: Sequence[int]) -> Program:
+def linearise(
+    operations: Sequence[Operation | None], inputs: Sequence[int], outputs: Sequence[int], table_data: bytes = b""
+) -> Program:
     """Keep what the outputs need, and reuse a slot once its value is dead, so that the work stays in cache."""
     slots = {node: slot for slot, node in enumerate([0, *inputs])}
     needed = {*outputs, *slots}
@@ -76,4 +79,4 @@ def linearise(operations: Sequence[Operation | None], inputs: Sequence[int], out
             slot_count += 1
         slots[node] = free.pop()
         instructions.append((slots[node], placed))
-    return Program(len(inputs), slot_count, tuple(instructions), tuple(slots[node] for node in outputs))
+    return Program(len(inputs), slot_count, tuple(instructions), tuple(slots[node] for node in outputs), table_data)

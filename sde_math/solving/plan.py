@@ -53,7 +53,7 @@ class Plan:
             dynamics = LinearDynamics.of(equation, options.grid, options.hold)
         else:
             report("Preparing the integrals")
-            step = step_of(equation, options.scheme)
+            step = step_of(equation.system(), options.scheme)
             integrals = _integral_plan(step, tuple(self.truncation.items()), equation.m, current_database())
             dynamics = TaylorDynamics(step.program, integrals, self.resources.backend)
         layout, paths = self.resources.layout, range(options.paths)
@@ -78,7 +78,7 @@ def make_plan(equation: SDE | LinearSDE, options: Options) -> Plan:
     if isinstance(equation, LinearSDE):
         return _linear_plan(equation, options)
     report("Deriving the scheme")
-    step = step_of(equation, options.scheme)
+    step = step_of(equation.system(), options.scheme)
     try:
         plan = _taylor_plan(equation, step, options)
     except (OutOfReach, TooCostly) as refusal:
