@@ -11,6 +11,7 @@ from sde_math.cli.arguments import parse
 from sde_math.cli.console import console
 from sde_math.common.crashes import describe_error
 from sde_math.common.errors import SDEMathError, choose
+from sde_math.common.paths import user_path
 from sde_math.common.settings import configure
 
 _SETTINGS = ("DATABASE", "COEFFICIENT_FOLDERS", "WORKERS", "PORTION_SIZE")
@@ -41,16 +42,16 @@ def main(arguments: Sequence[str] | None = None, config: ModuleType | None = Non
 def _apply(config: ModuleType) -> None:
     folder = Path(config.__file__ or ".").parent
 
-    def anchored(value: object) -> object:
+    def anchored(value: object, name: str) -> object:
         """Relative paths start at config.py, wherever the program is started from."""
         if isinstance(value, list | tuple):
-            return [anchored(item) for item in value]
-        return folder / Path(value).expanduser() if isinstance(value, str | Path) else value
+            return [anchored(item, name) for item in value]
+        return folder / user_path(value, name) if isinstance(value, str | Path) else value
 
     try:
         settings = {choose(name, _SETTINGS, "name").lower(): v for name, v in vars(config).items() if name.isupper()}
         for name in settings.keys() & {"database", "coefficient_folders"}:
-            settings[name] = anchored(settings[name])
+            settings[name] = anchored(settings[name], name)
         configure(**settings)
     except SDEMathError as error:
         raise SDEMathError(f"config.py, {error}") from None

@@ -1,15 +1,20 @@
 """The one place where users' text files are read, and where anything is written."""
 
 import codecs
+import errno
 import os
 import secrets
 import shutil
+import stat
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
+import psutil
+
 from sde_math.common.errors import SDEMathError, quoted, warn
+from sde_math.common.paths import real_path, user_path
 from sde_math.common.settings import PathLike
 from sde_math.common.wording import memory
 
@@ -24,9 +29,10 @@ _WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace")
 
 def read_text(path: PathLike, size_limit: int) -> str:
     """The text of a file in any common encoding, with plain line ends."""
+    path = user_path(path)
     try:
-        if Path(path).stat().st_size <= size_limit:
-            with Path(path).open("rb") as stream:
+        if path.stat().st_size <= size_limit:
+            with path.open("rb") as stream:
                 data = stream.read(size_limit + 1)  # pipes and devices report no size
             if len(data) <= size_limit:
                 return decode(data, str(path))
@@ -68,26 +74,42 @@ def _marked_encoding(data: bytes) -> str | None:
 
 def check_output(path: PathLike, suffixes: Sequence[str] = ()) -> Path:
     """Refuse a path that cannot be written, so that no run is spent on it."""
-    target = Path(path).expanduser()
+    target = user_path(path)
     if suffixes and target.suffix.lower() not in suffixes:
         raise SDEMathError(
             f"{target}: the extension {quoted(target.suffix)} is not known. Use {' or '.join(suffixes)}."
         )
     with _refusing(target):
-        if target.is_dir():
-            raise SDEMathError(f"{target}: is a folder. Give the name of a file.")
-        if target.exists() and not (target.is_file() and os.access(target, os.W_OK)):
-            raise SDEMathError(f"{target}: cannot be overwritten. Choose another name.")
-        probe = _temporary_beside(target.resolve())
+        with suppress(FileNotFoundError):
+            _check_existing(target)
+        probe = _temporary_beside(real_path(target))
         probe.touch(exist_ok=False)
         probe.unlink()
     return target
 
 
+def _check_existing(target: Path) -> None:
+    mode = target.stat().st_mode
+    if stat.S_ISDIR(mode):
+        raise SDEMathError(f"{target}: is a folder. Give the name of a file.")
+    if not (stat.S_ISREG(mode) and os.access(target, os.W_OK)):
+        raise SDEMathError(f"{target}: cannot be overwritten. Choose another name.")
+    # A file is written by putting a new one in its place, which takes more than the right to write it.
+    file = real_path(target)
+    try:
+        file.rename(file)  # changes nothing, but fails on Windows while another program holds the file
+        with suppress(NotADirectoryError):
+            file.rmdir()  # removes no file, but Linux first asks whether it may go: not another's in /tmp, say
+        if any(mount.mountpoint == str(file) for mount in psutil.disk_partitions(all=True)):
+            raise OSError(errno.EBUSY, "it is mounted by itself; mount its folder")
+    except OSError as error:
+        raise SDEMathError(f"{target}: cannot be replaced ({error.strerror}). Choose another name.") from None
+
+
 @contextmanager
 def atomic_write(path: PathLike) -> Iterator[BinaryIO]:
     """Write a file whole or not at all: a full disk or a kill leaves the earlier file as it was."""
-    target = check_output(path).resolve()
+    target = real_path(check_output(path))
     temporary = _temporary_beside(target)
     try:
         with _refusing(Path(path)):

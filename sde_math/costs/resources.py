@@ -1,14 +1,11 @@
 """Back end, workers, time and memory for a run."""
 
 import math
-from contextlib import suppress
 from dataclasses import dataclass
-from pathlib import Path
-
-import psutil
 
 from sde_math.backends.availability import numba_version, start_up_seconds
 from sde_math.common.errors import SDEMathError
+from sde_math.common.machine import available_memory
 from sde_math.common.settings import default_workers
 from sde_math.common.wording import counted, duration, memory, round_down, round_up
 from sde_math.costs.workload import Workload, machine_slowness
@@ -96,10 +93,3 @@ def refuse_if_hopeless(resources: Resources, options: Options) -> None:
             f"{field}: the run would need about {memory(resources.bytes)} of memory, and {memory(available)} "
             f"is free. Use {mend}."
         )
-
-
-def available_memory() -> float:
-    available = float(psutil.virtual_memory().available)
-    with suppress(OSError, ValueError):  # a container's limit is not in that figure
-        available = min(available, int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    return available

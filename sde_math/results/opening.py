@@ -1,8 +1,7 @@
 """A problem from whatever a user may name."""
 
-from pathlib import Path
-
 from sde_math.common.errors import SDEMathError
+from sde_math.common.paths import user_path
 from sde_math.problem.examples import example
 from sde_math.problem.problem_file import Problem, load_problem
 from sde_math.results.export import problem_of_export, settings_file_of
@@ -10,7 +9,7 @@ from sde_math.results.export import problem_of_export, settings_file_of
 
 def open_problem(name: str) -> Problem:
     """From a problem file, an export, or the name of an example."""
-    path = Path(name).expanduser()
+    path = user_path(name, "problem")
     if path.suffix.lower() == ".npz":
         return problem_of_export(path)
     if path.suffix.lower() == ".csv":

@@ -6,6 +6,7 @@ from typing import Any
 
 from sde_math.common.errors import SDEMathError
 from sde_math.common.files import check_output, make_folder, read_text, write_text
+from sde_math.common.paths import user_path
 from sde_math.common.settings import data_folder
 from sde_math.gui.models.draft import Draft
 from sde_math.gui.models.fields import MATRICES, Kind
@@ -77,7 +78,7 @@ class Session(Observable):
         return self.replace_draft(state)
 
     def open(self, name: str) -> bool:
-        path = Path(name).absolute()
+        path = user_path(name).absolute()
         # Save must never write over an export, or over the settings that belong to one.
         displaces = self.take_up(open_problem(name), path if path.suffix.lower() == ".toml" else None)
         if path.is_file():

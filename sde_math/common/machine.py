@@ -1,0 +1,103 @@
+"""The memory and the cores that this process may use, within the limits of its container or batch job."""
+
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import cache
+from pathlib import Path, PurePosixPath
+from typing import NamedTuple
+
+import psutil
+
+PROCESS_FOLDER = Path("/proc/self")
+
+
+class _MemoryFiles(NamedTuple):
+    limit: str
+    usage: str
+    idle_cache: str
+    """The line of memory.stat for cached files. They count as used, but give way to a run."""
+
+
+_MEMORY_FILES = {
+    1: _MemoryFiles("memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file"),
+    2: _MemoryFiles("memory.max", "memory.current", "inactive_file"),
+}
+_QUOTA_FILES = {1: ("cpu.cfs_quota_us", "cpu.cfs_period_us"), 2: ("cpu.max",)}
+_NO_LIMIT = 2**60  # cgroup v1 writes a number near 2⁶³ for none
+
+
+class _Group(NamedTuple):
+    """A Linux control group."""
+
+    folder: Path
+    version: int
+
+
+def available_memory() -> float:
+    """Bytes that are free now."""
+    groups = _groups(PROCESS_FOLDER, "memory")
+    return min([float(psutil.virtual_memory().available), *map(_memory_left, groups)])
+
+
+def usable_cores() -> int:
+    return _usable_cores(PROCESS_FOLDER)
+
+
+@cache
+def _usable_cores(process: Path) -> int:
+    from loky import cpu_count
+
+    # loky knows the affinity and the quota of the outermost group, but not those of groups within it.
+    return math.ceil(min([cpu_count(), *map(_quota, _groups(process, "cpu"))]))
+
+
+def _memory_left(group: _Group) -> float:
+    files = _MEMORY_FILES[group.version]
+    left = math.inf
+    with suppress(OSError, ValueError):  # no limit is no file, or "max"
+        if (limit := int((group.folder / files.limit).read_bytes())) < _NO_LIMIT:
+            left = limit
+            left -= int((group.folder / files.usage).read_bytes())
+            statistics = (group.folder / "memory.stat").read_text().split()
+            left += int(statistics[statistics.index(files.idle_cache) + 1])
+    return max(left, 0.0)
+
+
+def _quota(group: _Group) -> float:
+    """In cores."""
+    with suppress(OSError, ValueError):
+        words = [word for name in _QUOTA_FILES[group.version] for word in (group.folder / name).read_text().split()]
+        quota, period = map(int, words)
+        if quota > 0 and period > 0:
+            return quota / period
+    return math.inf
+
+
+@cache
+def _groups(process: Path, controller: str) -> tuple[_Group, ...]:
+    """The process's own group and every one around it, since the limit of each binds it."""
+    try:
+        memberships, mounts = ((process / name).read_text(errors="replace") for name in ("cgroup", "mountinfo"))
+        own = {
+            name: PurePosixPath(path)
+            for _, names, path in (line.split(":", 2) for line in memberships.splitlines())
+            for name in names.split(",")
+        }
+        return tuple(group for mount in mounts.splitlines() for group in _mounted_groups(mount, own, controller))
+    except (OSError, ValueError):  # not Linux
+        return ()
+
+
+def _mounted_groups(mount: str, own: dict[str, PurePosixPath], controller: str) -> Iterator[_Group]:
+    _, _, _, root, mount_point, *_, kind, _, options = mount.split(" ")
+    if kind == "cgroup2":
+        version, path = 2, own.get("")
+    elif kind == "cgroup" and controller in options.split(","):
+        version, path = 1, own.get(controller)
+    else:
+        return
+    # A container is often shown only its own part of the tree.
+    inner = path.relative_to(root) if path and path.is_relative_to(root) else PurePosixPath()
+    for part in (inner, *inner.parents):
+        yield _Group(Path(mount_point, part), version)
