@@ -1,6 +1,8 @@
 """The coefficient database through its commands, and under every kind of trouble."""
 
+import doctest
 import re
+import shutil
 import signal
 import sqlite3
 from contextlib import closing
@@ -87,6 +89,12 @@ def test_show_export_import_and_verify(home, capsys, tmp_path):
     assert sm.coefficient((2, 1), (0, 1)) == Fraction(-2, 15)
 
 
+@pytest.mark.parametrize("content", ["", "\ufeffsep=;\r\n\r\n"])
+def test_verifying_an_empty_file_says_so(home, capsys, content):
+    output = command(capsys, "--verify", drop_file(home, GOOD), drop_file(home, content, "c_none.csv"), status=2)
+    assert "c_none.csv: is empty" in output and "agree" not in output
+
+
 @pytest.mark.parametrize(
     "arguments",
     [
@@ -146,14 +154,11 @@ def test_a_wrong_value_in_a_file_is_never_used(home):
     assert right_run() == ""
 
 
-def test_a_wrong_value_in_the_database_is_never_used(home):
+@pytest.mark.parametrize("change", ["rounded = 0.5", "rounded = 0.5, value = '1/2'"])
+def test_a_wrong_value_in_the_database_is_never_used(home, change):
     sm.coefficient((0, 0, 1), (0, 0, 0))
-    sql(home, "UPDATE coefficient SET rounded = 0.5")
+    sql(home, f"UPDATE coefficient SET {change}")
     assert "disagree with the definition" in right_run()
-
-
-def foreign_database(home):
-    sql(home, "CREATE TABLE recipes (name)")
 
 
 def truncated_database(home):
@@ -164,15 +169,33 @@ def truncated_database(home):
 
 @pytest.mark.parametrize(
     "spoil",
-    [foreign_database, truncated_database, lambda home: (home / "coefficients.sqlite").write_text("notes" * 99)],
+    [truncated_database, lambda home: (home / "coefficients.sqlite").write_text("notes" * 99)],
 )
-def test_a_damaged_or_foreign_file_is_set_aside_and_rebuilt(home, spoil):
+def test_a_damaged_file_is_set_aside_and_rebuilt(home, spoil):
     home.mkdir()
     spoil(home)
     before = (home / "coefficients.sqlite").read_bytes()
     assert "set aside" in right_run()
     assert (home / "coefficients.sqlite.set-aside-1").read_bytes() == before
     assert stored(home) > 0
+
+
+@pytest.mark.parametrize("journal", ["DELETE", "WAL"])
+@pytest.mark.parametrize("left", ["open", "closed", "killed"])
+def test_another_programs_database_is_neither_moved_nor_written(home, tmp_path, journal, left):
+    folder = tmp_path / "theirs"
+    folder.mkdir()
+    with closing(sqlite3.connect(folder / "recipes.db", isolation_level=None)) as theirs:
+        theirs.executescript(f"PRAGMA journal_mode = {journal}; CREATE TABLE dish AS SELECT 'soup'")
+        if left == "closed":
+            theirs.close()
+        if left == "killed":  # in the middle of a transaction that has begun to reach the disk
+            theirs.executescript("PRAGMA cache_size = 1; BEGIN; INSERT INTO dish VALUES (zeroblob(100000))")
+            folder = shutil.copytree(folder, tmp_path / "as left")
+        before = {path: path.read_bytes() for path in folder.iterdir()}
+        sm.configure(database=folder / "recipes.db")
+        assert "belongs to another program" in right_run()
+        assert {path: path.read_bytes() for path in folder.iterdir()} == before
 
 
 def test_a_newer_schema_is_left_untouched(home):
@@ -246,3 +269,27 @@ def test_the_settings_in_config_take_effect(home, tmp_path):
     assert not (home / "coefficients.sqlite").exists()
     with refused("portion_size"):
         sm.configure(portion_size=0)
+
+
+def test_configure_changes_only_what_it_is_given(home, tmp_path):
+    def stores_in(folder, degree):
+        sm.coefficient([degree], [0])
+        return (str(degree),) in sql(folder, "SELECT degrees FROM coefficient")
+
+    sm.configure(database=tmp_path / "coefficients.sqlite")
+    sm.configure(workers=1)
+    with refused("workers"):
+        sm.configure(database=None, workers=0)
+    assert stores_in(tmp_path, 1)
+    sm.configure(database=None)
+    assert stores_in(home, 2)
+    sm.configure(database=tmp_path / "coefficients.sqlite")
+    sm.configure()
+    assert stores_in(home, 3)
+
+
+@pytest.mark.parametrize("function", [sm.configure, sm.coefficient])
+def test_the_example_in_the_help_runs(home, function):
+    (examples,) = doctest.DocTestFinder().find(function, globs={})
+    failed, attempted = doctest.DocTestRunner().run(examples)
+    assert attempted > 1 and not failed

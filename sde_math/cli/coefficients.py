@@ -7,7 +7,8 @@ from pathlib import Path
 from sde_math.cli.console import showing_progress
 from sde_math.common.errors import SDEMathError, quoted
 from sde_math.common.files import check_output, make_folder
-from sde_math.common.settings import coefficient_folders, database_path, default_workers, new_coefficients_folder
+from sde_math.common.paths import user_path
+from sde_math.common.settings import database_path, default_workers, folders_for_users_files, new_coefficients_folder
 from sde_math.common.wording import counted
 from sde_math.formulas.formula import read_integer, read_positive
 from sde_math.integrals.families import LEVY, truncated_families
@@ -45,14 +46,14 @@ def _carry_out(given: Namespace) -> tuple[list[str], int]:
     if tasks is not None:
         if given.show or given.imports or given.pack or given.verify is not None:
             raise SDEMathError("task: extending cannot be combined with another action. Use two commands.")
-        return _extend(tasks, workers, Path(given.out) if given.out else new_coefficients_folder()), 0
+        return _extend(tasks, workers, user_path(given.out, "--out") if given.out else new_coefficients_folder()), 0
     if given.show:
         degrees, separator, weights = given.show.strip('"').partition("_")
         if not separator:
             raise SDEMathError(f"--show: {quoted(given.show)} is not degrees_weights, such as 47:33:44_0:0:0.")
         return [str(coefficient(degrees, weights))], 0
     if given.imports:
-        return [f"{name}: {counted(exchange.import_file(Path(name)), 'coefficient')}" for name in given.imports], 0
+        return [f"{name}: {counted(exchange.import_file(user_path(name)), 'coefficient')}" for name in given.imports], 0
     if given.pack:
         write_pack(given.pack, workers)
         return [f"Wrote {PACK_SIZE:,} coefficients to {given.pack}"], 0
@@ -94,17 +95,18 @@ def _export(given: Namespace) -> list[str]:
     target = check_output(given.export, [".csv"])
     families = [read_weights(family, "family") for family in given.family]
     degree = None if given.degree is None else read_integer(given.degree, "degree", 0, MAX_DEGREE)
-    exchange.prepare()
-    written = exchange.export_file(target, families or [held.weights for held in current_database().holdings()], degree)
+    written = exchange.export_file(target, families, degree)
     return [f"Wrote {counted(written, 'coefficient')} to {target}"]
 
 
 def _verify(files: list[str]) -> tuple[list[str], int]:
     if files:
         results = [exchange.check_file(name) for name in files]
+        for name, result in zip(files, results):
+            if not result.rows:
+                raise SDEMathError(f"{name}: is empty, so there is no coefficient to verify. Is it the right file?")
         seen, wrong = sum(len(r.rows) for r in results), [line for r in results for line in r.disagreements]
     else:
-        exchange.prepare()
         seen, mended = exchange.verify_database()
         wrong = [f"{index} disagreed with the definition, and was corrected." for index in mended]
     verdict = f"{len(wrong):,} disagreed" if wrong else "all agree"
@@ -114,9 +116,8 @@ def _verify(files: list[str]) -> tuple[list[str], int]:
 
 
 def _holdings() -> list[str]:
-    exchange.prepare()
     database = current_database()
-    holdings = database.holdings()
+    holdings = exchange.once_prepared(database.holdings)
     script = Path(sys.argv[0]).name
     command = f"python {script}" if script == "main_new_c.py" else "sde-math coefficients"
     place = "memory" if database.connection.in_memory else database_path()
@@ -129,5 +130,5 @@ def _holdings() -> list[str]:
             for held in holdings
         ),
         "",
-        _HOW_TO_EXTEND.format(command, " or ".join(map(str, coefficient_folders()))),
+        _HOW_TO_EXTEND.format(command, " or ".join(map(str, folders_for_users_files()))),
     ]

@@ -11,38 +11,51 @@ from typing import TypeVar
 
 from sde_math.common.errors import warn
 from sde_math.common.progress import checkpoint, holding
+from sde_math.legendre.ownership import APPLICATION_ID, has_unknown_write_version, is_foreign
 
 Result = TypeVar("Result")
 
 SCHEMA_VERSION = 1
-APPLICATION_ID = int.from_bytes(b"SDEM")
 _LONGEST_WAIT_SECONDS = 60
-_SCHEMA = (
+# A file's tables are compared with this text to the letter, so even its spaces belong to the schema's version.
+_TABLES = (
     # Ordered by highest degree, so that a family's table up to any q is one stretch of the file.
     """CREATE TABLE coefficient (
         weights TEXT NOT NULL, highest_degree INTEGER NOT NULL, degrees TEXT NOT NULL,
         value TEXT NOT NULL, rounded REAL NOT NULL,
         PRIMARY KEY (weights, highest_degree, degrees)) WITHOUT ROWID""",
     "CREATE TABLE loaded_file (name TEXT PRIMARY KEY, stamp TEXT NOT NULL)",
+)
+_SCHEMA = (
+    *_TABLES,
     # A pragma takes no parameters; both values are constants of this module.
     f"PRAGMA application_id = {APPLICATION_ID}",
     f"PRAGMA user_version = {SCHEMA_VERSION}",
 )
-_DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR, sqlite3.SQLITE_CONSTRAINT)
+_DAMAGE = (
+    sqlite3.SQLITE_CORRUPT,
+    sqlite3.SQLITE_NOTADB,
+    sqlite3.SQLITE_ERROR,
+    sqlite3.SQLITE_CONSTRAINT,
+    sqlite3.SQLITE_TOOBIG,
+)
+_FOREIGN = "it belongs to another program, and is left untouched"
+
+
+class Damaged(Exception):
+    """The file is not a whole coefficient database. Raised in a transaction, it has the file set aside."""
 
 
 class _NotOurs(Exception):
-    """The file is not a whole coefficient database."""
-
-
-class _TooNew(Exception):
-    """The file belongs to a later release."""
+    """The file belongs to another program, or to a later release."""
 
 
 class Connection:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.in_memory = False
+        self.fresh_starts = 0
+        """How often the contents were given up for an empty database."""
         self._sqlite: sqlite3.Connection | None = None
         self._opened_file: int | None = None
         self._lock = threading.RLock()
@@ -55,14 +68,13 @@ class Connection:
             while True:
                 try:
                     return _atomically(self._sqlite or self._open(), work, writes)
-                except (sqlite3.DatabaseError, OSError, _NotOurs, _TooNew) as trouble:
+                except (sqlite3.DatabaseError, OSError, UnicodeDecodeError, Damaged, _NotOurs) as trouble:
                     if self.in_memory or isinstance(trouble, sqlite3.ProgrammingError):
                         raise
-                    code = getattr(trouble, "sqlite_errorcode", 0) & 0xFF
-                    if code == sqlite3.SQLITE_BUSY and time.monotonic() < deadline:
+                    if _code(trouble) == sqlite3.SQLITE_BUSY and time.monotonic() < deadline:
                         checkpoint()
                         time.sleep(0.02)
-                    elif (isinstance(trouble, _NotOurs) or code in _DAMAGE) and not rebuilt:
+                    elif self._is_damage(trouble) and not rebuilt:
                         rebuilt = True
                         self._set_aside(trouble)
                     else:
@@ -74,8 +86,22 @@ class Connection:
                 self._sqlite.close()
             self._sqlite = None
 
+    def give_up(self, cause: str) -> None:
+        """Start again with an empty database, after damage that SQLite does not notice."""
+        with holding(self._lock):
+            if not self.in_memory:
+                self._set_aside(Damaged(cause))
+
+    def _is_damage(self, trouble: Exception) -> bool:
+        if _code(trouble) == sqlite3.SQLITE_READONLY:
+            return has_unknown_write_version(self.path)
+        # SQLite's message quotes a damaged schema, and so may not be UTF-8.
+        return isinstance(trouble, Damaged | UnicodeDecodeError) or _code(trouble) in _DAMAGE
+
     def _open(self) -> sqlite3.Connection:
         if not self.in_memory:
+            if is_foreign(self.path):
+                raise _NotOurs(_FOREIGN)
             self.path.parent.mkdir(parents=True, exist_ok=True)
         database = sqlite3.connect(
             ":memory:" if self.in_memory else self.path,
@@ -83,6 +109,7 @@ class Connection:
             isolation_level=None,
             check_same_thread=False,
         )
+        database.text_factory = lambda data: data.decode("utf-8", "replace")  # a damaged value is then just wrong
         try:
             self._opened_file = None if self.in_memory else self.path.stat().st_ino
             if _atomically(database, self._is_blank, writes=False):
@@ -94,18 +121,22 @@ class Connection:
         return database
 
     def _is_blank(self, database: sqlite3.Connection) -> bool:
-        (tables,) = database.execute("SELECT count(*) FROM sqlite_master").fetchone()
+        tables = {sql for (sql,) in database.execute("SELECT sql FROM sqlite_master")}
         (owner,) = database.execute("PRAGMA application_id").fetchone()
         (version,) = database.execute("PRAGMA user_version").fetchone()
         (page_size,) = database.execute("PRAGMA page_size").fetchone()
         if not self.in_memory and self.path.stat().st_size % page_size:
-            raise _NotOurs("it is cut short")
+            raise Damaged("it is cut short")
         if owner == APPLICATION_ID and version > SCHEMA_VERSION:
-            raise _TooNew(f"its schema {version} is newer than this program's {SCHEMA_VERSION}; it is left untouched")
-        blank = (tables, owner, version) == (0, 0, 0)
-        if not blank and (owner, version) != (APPLICATION_ID, SCHEMA_VERSION):
-            raise _NotOurs("it belongs to another program")
-        return blank
+            raise _NotOurs(f"its schema {version} is newer than this program's {SCHEMA_VERSION}; it is left untouched")
+        if (len(tables), owner, version) == (0, 0, 0):
+            return True
+        has_our_tables = tables.issuperset(_TABLES)
+        if owner != APPLICATION_ID and not has_our_tables:
+            raise _NotOurs(_FOREIGN)
+        if (owner, version, has_our_tables) != (APPLICATION_ID, SCHEMA_VERSION, True):
+            raise Damaged("its schema is damaged")
+        return False
 
     def _create(self, database: sqlite3.Connection) -> None:
         if self._is_blank(database):  # another process may have been first
@@ -114,13 +145,15 @@ class Connection:
 
     def _set_aside(self, trouble: Exception) -> None:
         self.close()
+        self.fresh_starts += 1
         names = (self.path.with_name(f"{self.path.name}.set-aside-{number}") for number in count(1))
         aside = next(name for name in names if not name.exists())
         try:
             if self.path.stat().st_ino != self._opened_file:
                 return  # another process has rebuilt it already
-            with suppress(FileNotFoundError):
-                Path(f"{self.path}-journal").rename(f"{aside}-journal")
+            for ending in ("-journal", "-wal", "-shm"):
+                with suppress(FileNotFoundError):
+                    Path(f"{self.path}{ending}").rename(f"{aside}{ending}")
             self.path.rename(aside)
         except FileNotFoundError:
             return
@@ -135,10 +168,16 @@ class Connection:
     def _go_on_in_memory(self, trouble: Exception) -> None:
         self.close()
         self.in_memory = True
+        self.fresh_starts += 1
         warn(
             f"The coefficient database {self.path} cannot be used ({getattr(trouble, 'strerror', None) or trouble}). "
-            "Work goes on from memory, and new coefficients are not kept. Set SDE_MATH_HOME to use another folder."
+            "Work goes on from memory, and new coefficients are not kept. Name another file as the database, "
+            "or another folder as SDE_MATH_HOME."
         )
+
+
+def _code(trouble: Exception) -> int:
+    return getattr(trouble, "sqlite_errorcode", 0) & 0xFF
 
 
 def _atomically(database: sqlite3.Connection, work: Callable[[sqlite3.Connection], Result], writes: bool) -> Result:

@@ -49,6 +49,11 @@ def ratio_text(value: Ratio) -> str:
     return str(value[0]) if value[1] == 1 else f"{value[0]}/{value[1]}"
 
 
+def rounded_ratio(text: str) -> float:
+    numerator, _, denominator = text.partition("/")
+    return int(numerator) / int(denominator or 1)
+
+
 def rows_of(weights: Weights, values: dict[Degrees, Ratio]) -> list[Row]:
     family = joined(weights)
     return [
@@ -66,8 +71,7 @@ def trusted_rows(lines: Iterable[str]) -> Iterator[Row]:
     for line in lines:
         _, index, _, value, _ = line.split('"')
         degrees, weights = index.split("_")
-        numerator, _, denominator = value.partition("/")
-        yield Row(weights, max(split(degrees)), degrees, value, int(numerator) / int(denominator or 1))
+        yield Row(weights, max(split(degrees)), degrees, value, rounded_ratio(value))
 
 
 def read_entries(path: PathLike) -> list[Entry]:

@@ -95,12 +95,29 @@ class _Series:
 
 def compute(weights: Weights, wanted: Iterable[Degrees]) -> dict[Degrees, Ratio]:
     """C̄ for each of the wanted degrees. Those that agree in their inner degrees share the work."""
-    values: dict[Degrees, Ratio] = {}
+    return {
+        degrees: outermost.moment(degrees[0])
+        for outermost, members in _outermost_integrands(weights, list(wanted))
+        for degrees in members
+    }
 
-    def descend(level: int, inner: _Series, members: list[Degrees]) -> None:
+
+def compute_one(weights: Weights, degrees: Degrees) -> Ratio:
+    """The same for one coefficient. The work is shared between calls, for a program that loops over degrees."""
+    return _outermost_integrand(weights, degrees[1:]).moment(degrees[0])
+
+
+@lru_cache(maxsize=4096)
+def _outermost_integrand(weights: Weights, inner_degrees: Degrees) -> _Series:
+    return next(_outermost_integrands(weights, [(0, *inner_degrees)]))[0]
+
+
+def _outermost_integrands(weights: Weights, wanted: list[Degrees]) -> Iterator[tuple[_Series, list[Degrees]]]:
+    """Each without its Legendre polynomial, with those of the wanted degrees that share it."""
+
+    def descend(level: int, inner: _Series, members: list[Degrees]) -> Iterator[tuple[_Series, list[Degrees]]]:
         if level == len(weights) - 1:
-            outermost = inner.weighted(weights[level])
-            values.update((degrees, outermost.moment(degrees[0])) for degrees in members)
+            yield inner.weighted(weights[level]), members
             return
         groups = defaultdict(list)
         for degrees in members:
@@ -108,12 +125,11 @@ def compute(weights: Weights, wanted: Iterable[Degrees]) -> dict[Degrees, Ratio]
         if level == 0:
             for degree, group in groups.items():
                 checkpoint()
-                descend(1, _Series.legendre(degree).weighted(weights[0]).integral(), group)
+                yield from descend(1, _Series.legendre(degree).weighted(weights[0]).integral(), group)
             return
         for degree, integrand in zip(range(max(groups) + 1), inner.weighted(weights[level]).legendre_multiples()):
             if degree in groups:
-                descend(level + 1, integrand.integral(), groups[degree])
+                yield from descend(level + 1, integrand.integral(), groups[degree])
 
-    if members := list(wanted):
-        descend(0, _Series.legendre(0), members)
-    return values
+    if wanted:
+        yield from descend(0, _Series.legendre(0), wanted)

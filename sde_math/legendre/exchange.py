@@ -1,10 +1,11 @@
 """Between files and the database: loading, exporting and verifying."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TypeVar
 
 from sde_math.common.errors import Cancelled, SDEMathError, quoted, warn
 from sde_math.common.files import atomic_write
@@ -17,7 +18,10 @@ from sde_math.legendre.exact import compute
 from sde_math.legendre.indices import Weights, joined, split
 from sde_math.legendre.pack import PACK_SIZE, PACK_STAMP, pack_rows
 
+Result = TypeVar("Result")
+
 _PORTION = 20_000
+_MOST_FRESH_STARTS = 3
 
 
 @dataclass(frozen=True)
@@ -111,32 +115,59 @@ def prepare(*, base_pack: bool = True) -> None:
             warn(str(error))
 
 
-def export_file(path: PathLike, families: Sequence[Weights], degree: int | None = None) -> int:
-    """Write families, up to a highest degree, as one c_*.csv file; return the number of coefficients."""
-    written = 0
+def once_prepared(read: Callable[[], Result]) -> Result:
+    """Prepare the database and read it; and again, if it turns out to be damaged and is replaced by an empty one."""
+    connection = current_database().connection
+    for _ in range(_MOST_FRESH_STARTS):
+        before = connection.fresh_starts
+        prepare()
+        result = read()
+        if connection.fresh_starts == before:
+            return result
+    raise SDEMathError(f"database: {connection.path} is damaged as soon as it is rebuilt. Check the disk.")
+
+
+def export_file(path: PathLike, families: Sequence[Weights] = (), degree: int | None = None) -> int:
+    """Write families, or all, up to a highest degree, as one c_*.csv file; return the number of coefficients."""
     with atomic_write(path) as stream:
-        for index, weights in enumerate(families):
-            report("Exporting", index / len(families))
-            for page in current_database().pages(weights):
-                rows = [row for row in page if degree is None or row.highest_degree <= degree]
-                stream.write(text_of(rows).encode())
-                written += len(rows)
+
+        def write() -> tuple[int, list[str]]:
+            stream.seek(0)
+            stream.truncate()
+            return _recompute("Exporting", families, degree, lambda rows: stream.write(text_of(rows).encode()))
+
+        written, mended = once_prepared(write)
         if not written:
             raise SDEMathError("family: the database holds none of these coefficients. Generate them first.")
+    if mended:
+        warn(f"The database disagreed with the definition in {counted(len(mended), 'coefficient')}, now corrected.")
     return written
 
 
 def verify_database() -> tuple[int, list[str]]:
     """Compute every stored coefficient again and mend those that differ. Returns the count and the latter."""
+    return once_prepared(lambda: _recompute("Verifying", (), None, lambda rows: None))
+
+
+def _recompute(
+    stage: str, families: Sequence[Weights], degree: int | None, use: Callable[[list[Row]], object]
+) -> tuple[int, list[str]]:
+    """Pass on the stored coefficients as the definition gives them, and correct the database where it differs."""
     database = current_database()
-    holdings = database.holdings()
-    total, seen, mended = sum(holding.coefficients for holding in holdings), 0, []
-    for holding in holdings:
-        for page in database.pages(holding.weights):
-            right = set(rows_of(holding.weights, compute(holding.weights, [split(row.degrees) for row in page])))
-            if corrections := sorted(right.difference(page)):
+    report(stage, 0.0)
+    database.check_structure()
+    sizes = {holding.weights: holding.coefficients for holding in database.holdings()}
+    families = families or list(sizes)
+    total, seen, mended = sum(sizes.get(weights, 0) for weights in families), 0, []
+    for weights in families:
+        for page in database.pages(weights, degree):
+            indices = [split(row.degrees) for row in page]
+            values = compute(weights, indices)
+            right = rows_of(weights, {index: values[index] for index in indices})
+            if corrections := [row for row, stored in zip(right, page) if row != stored]:
                 database.add(corrections.__iter__)
                 mended += [f"{row.degrees}_{row.weights}" for row in corrections]
+            use(right)
             seen += len(page)
-            report("Verifying", seen / total)
+            report(stage, seen / max(total, seen))
     return seen, mended
