@@ -49,6 +49,13 @@ def process_pool(workers: int) -> Iterator[Executor]:
         pool.shutdown(wait=True, kill_workers=True)
 
 
+def _submit(executor: Executor, function: Callable[[Task], Result], task: Task) -> Future[Result]:
+    try:
+        return executor.submit(function, task)
+    except RuntimeError as error:  # as executors say that they are shut down
+        raise BrokenExecutor(str(error)) from error
+
+
 def in_order(
     executor: Executor,
     function: Callable[[Task], Result],
@@ -60,11 +67,12 @@ def in_order(
     remaining = iter(tasks)
     running: deque[Future[Result]] = deque()
     while True:
-        running.extend(executor.submit(function, task) for task in islice(remaining, ahead - len(running)))
-        if not running:
-            return
         try:
-            while not wait([running[0]], timeout=0.05).done:
+            running.extend(_submit(executor, function, task) for task in islice(remaining, ahead - len(running)))
+            if not running:
+                return
+            # `wait` overlooks a future that was cancelled by its executor's shutdown.
+            while not (wait([running[0]], timeout=0.05).done or running[0].cancelled()):
                 while_waiting()
             yield running.popleft().result()
         except BaseException:

@@ -6,6 +6,7 @@ from functools import cache, cached_property
 import numpy as np
 
 from sde_math.common.arrays import Floats
+from sde_math.common.blas import one_blas_thread
 from sde_math.common.errors import SDEMathError
 from sde_math.common.progress import checkpoint
 from sde_math.equations.linear import LinearSDE
@@ -74,7 +75,8 @@ class Propagators:
         system = self._system
         points, weights = gauss_rule(_GAUSS_POINTS)
         weights = weights * length
-        flows = expm(system.A * ((1 - points) * length)[:, None, None])
+        with one_blas_thread():  # SciPy has a BLAS of its own, which may have been loaded only now
+            flows = expm(system.A * ((1 - points) * length)[:, None, None])
         spread = flows @ system.F
         return Propagator(
             system.A @ np.tensordot(weights, flows, 1),

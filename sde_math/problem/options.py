@@ -142,8 +142,6 @@ def _given_noise(value: object, equation: SDE | LinearSDE, grid: Grid, paths: in
 
 
 def _read_executor(value: Any) -> Executor | None:
-    if hasattr(value, "get_executor"):  # a Dask client; impure, so that it hashes no task
-        value = value.get_executor(pure=False)
     if value is not None and not hasattr(value, "submit"):
         raise SDEMathError(f"executor: must be a concurrent.futures executor or a Dask client, not {quoted(value)}.")
     executor: Executor | None = value

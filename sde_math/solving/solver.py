@@ -8,6 +8,7 @@ import numpy as np
 
 from sde_math.backends.availability import start_up_seconds
 from sde_math.checking.failures import describe_failures, describe_instability
+from sde_math.common.blas import one_blas_thread
 from sde_math.common.errors import collecting_warnings, warn
 from sde_math.common.progress import Callback, monitoring, note, report
 from sde_math.common.wording import cost, counted, truncation_text
@@ -123,6 +124,7 @@ def _log(plan: Plan) -> None:
         note(f"Truncation for {noise_kind(plan.equation)} noise: {truncation_text(by_name(plan.truncation))}")
 
 
+@one_blas_thread()  # throughout, or a run in another thread would change the limit halfway
 def _carry_out(plan: Plan) -> Solution:
     equation, options = plan.equation, plan.options
     job = plan.job()

@@ -1,16 +1,18 @@
 """Sharing a job's paths among threads, processes or a cluster."""
 
 import threading
-from collections.abc import Iterator
-from concurrent.futures import Executor, ThreadPoolExecutor
+from collections.abc import Callable, Iterator
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import reduce
 
-from sde_math.common.errors import Cancelled
+from sde_math.common.blas import one_blas_thread
+from sde_math.common.errors import Cancelled, SDEMathError
 from sde_math.common.processes import in_order, process_pool
 from sde_math.common.progress import report
-from sde_math.stepping.batches import run_job
+from sde_math.stepping.batches import Tick, run_job
+from sde_math.stepping.cluster import Cluster, is_dask
 from sde_math.stepping.job import Job
 from sde_math.stepping.statistics import Statistics
 
@@ -26,6 +28,7 @@ class Workers:
     count: int = 1
     processes: bool = False
     executor: Executor | None = None
+    """As the user gave it: a Dask client, or anything with `submit`."""
 
 
 class _Meter:
@@ -46,13 +49,12 @@ class _Meter:
         report(SIMULATING, self._done / self._total)
 
 
+@one_blas_thread()
 def simulate(job: Job, workers: Workers) -> Statistics:
     """Tasks are merged in the order of their paths, so the workers change no digit."""
     meter = _Meter(job)
-    if workers.executor:
-        result_bytes = 8 * job.grid.saved_count(job.save_every) * (2 * len(job.x0) + 1)
-        ahead = int(min(max(_RESULT_BYTES_IN_FLIGHT / result_bytes, 4), _MOST_TASKS_IN_FLIGHT))
-        return _remotely(job, workers.executor, ahead, meter)
+    if workers.executor is not None:
+        return _on_users_executor(job, workers.executor, meter)
     if workers.processes:
         with process_pool(workers.count) as pool:
             return _remotely(job, pool, 2 * workers.count, meter)
@@ -63,7 +65,7 @@ def simulate(job: Job, workers: Workers) -> Statistics:
     with ThreadPoolExecutor(workers.count, thread_name_prefix="paths") as threads:
         try:
             results = in_order(
-                threads, lambda task: run_job(task, meter.add), _tasks(job), 3 * workers.count, meter.show
+                threads, lambda task: _run_task(task, meter.add), _tasks(job), 3 * workers.count, meter.show
             )
             return reduce(Statistics.absorb, _showing(results, meter))
         finally:
@@ -76,10 +78,36 @@ def _showing(results: Iterator[Statistics], meter: _Meter, steps: int = 0) -> It
         yield statistics
 
 
-def _remotely(job: Job, executor: Executor, ahead: int, meter: _Meter) -> Statistics:
+def _on_users_executor(job: Job, executor: Executor, meter: _Meter) -> Statistics:
+    result_bytes = 8 * job.grid.saved_count(job.save_every) * (2 * len(job.x0) + 1)
+    ahead = int(min(max(_RESULT_BYTES_IN_FLIGHT / result_bytes, 4), _MOST_TASKS_IN_FLIGHT))
+    try:
+        if not is_dask(executor):
+            return _remotely(job, executor, ahead, meter)
+        cluster = Cluster(executor)
+        report("Checking the cluster")
+        cluster.check()
+        return _remotely(job, cluster, ahead, meter, cluster.watch)
+    except (BrokenExecutor, CancelledError):
+        raise SDEMathError("executor: has lost a worker, or is shut down. Start a new one.") from None
+
+
+def _remotely(
+    job: Job, executor: Executor, ahead: int, meter: _Meter, watch: Callable[[], None] = lambda: None
+) -> Statistics:
+    def while_waiting() -> None:
+        meter.show()
+        watch()
+
     meter.show()
-    with closing(in_order(executor, run_job, _tasks(job), ahead, meter.show)) as results:
+    with closing(in_order(executor, _run_task, _tasks(job), ahead, while_waiting)) as results:
         return reduce(Statistics.absorb, _showing(results, meter, job.grid.steps))
+
+
+def _run_task(task: Job, tick: Tick = lambda samples: None) -> Statistics:
+    """In another thread, process or machine."""
+    with one_blas_thread():
+        return run_job(task, tick)
 
 
 def _tasks(job: Job) -> Iterator[Job]:
