@@ -1,5 +1,6 @@
 """Colours, line styles and the look of every chart."""
 
+import io
 from typing import Any, Literal, NamedTuple
 
 from matplotlib.axes import Axes
@@ -33,8 +34,17 @@ def scheme_pen(name: str) -> Pen:
     return Pen(COLOURS[scheme.r - 1], "-" if scheme.calculus == "ito" else "--")
 
 
+class Chart(Figure):
+    """A figure that a notebook shows. A plain one is shown only after pyplot has been used there."""
+
+    def _repr_png_(self) -> bytes:
+        picture = io.BytesIO()
+        self.savefig(picture, format="png")
+        return picture.getvalue()
+
+
 def new_figure(width: float, height: float) -> Figure:
-    return Figure(figsize=(width, height), layout="constrained")
+    return Chart(figsize=(width, height), layout="constrained")
 
 
 def dress(axes: Axes, x_label: str, y_label: str) -> None:
