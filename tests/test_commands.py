@@ -1,6 +1,11 @@
+import errno
 import os
 import signal
+import tempfile
 import zipfile
+from contextlib import suppress
+from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import psutil
@@ -9,6 +14,7 @@ from support import ROOT, TEST_SYSTEM, python, start, wait_until
 
 import sde_math as sm
 from sde_math.cli import main
+from sde_math.common.sources import source_digest
 
 
 def test_run_lets_flags_override_the_file_and_writes_its_outputs(tmp_path, capsys):
@@ -30,6 +36,12 @@ def test_a_printed_example_is_a_problem_file_whose_parameters_can_be_set(tmp_pat
     (tmp_path / "mine.toml").write_text(capsys.readouterr().out, encoding="utf-8")
     assert main(["run", str(tmp_path / "mine.toml"), "--set", "sigma=0", "--set", "mu=1", "--paths", "1"]) == 0
     assert "2.71827" in capsys.readouterr().out
+
+
+def test_redirected_output_is_utf8_whatever_the_code_page():
+    windows = os.environ | {"PYTHONIOENCODING": "cp1252"}
+    printed = python("-m", "sde_math", "examples", "ornstein-uhlenbeck", env=windows)[0]
+    assert "θ" in printed and printed == next(ROOT.glob("resources/examples/*ornstein*")).read_text(encoding="utf-8")
 
 
 def test_a_linear_problem_runs_with_its_output(tmp_path):
@@ -96,6 +108,85 @@ def test_a_refusal_is_status_two_and_one_line(arguments, fragment, capsys):
     assert printed.out == "" and printed.err.count("\n") == 1 and fragment in printed.err
 
 
+ENDLESS_RUN = ["run", "gbm", "--paths", "1e12"]  # refused for its time, unless an output is refused first
+
+
+def test_the_companion_of_a_csv_file_is_checked_before_the_run(tmp_path, capsys):
+    (tmp_path / "r.csv.toml").mkdir()
+    assert main([*ENDLESS_RUN, "--out", str(tmp_path / "r.csv")]) == 2
+    assert "r.csv.toml: is a folder" in capsys.readouterr().err
+
+
+@pytest.mark.skipif(not psutil.LINUX or os.geteuid() != 0, reason="it takes root to be two users")
+@pytest.mark.parametrize("name", ["r.csv", "r.csv.toml"])
+def test_anothers_file_in_a_shared_folder_is_refused_before_the_run(name, capsys, monkeypatch):
+    problem, nobody = sm.example("gbm"), 65534
+    monkeypatch.setattr("sde_math.cli.inputs.open_problem", lambda name: problem)  # nobody may not read the checkout
+    assert main(ENDLESS_RUN) == 2 and "time_limit" in capsys.readouterr().err
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder).chmod(0o1777)
+        Path(folder, name).write_text("earlier")
+        Path(folder, name).chmod(0o666)
+        os.seteuid(nobody)
+        try:
+            status = main([*ENDLESS_RUN, "--out", f"{folder}/r.csv"])
+        finally:
+            os.seteuid(0)
+        assert status == 2 and f"{name}: cannot be replaced" in capsys.readouterr().err
+        assert [path.read_text() for path in Path(folder).iterdir()] == ["earlier"]
+
+
+def test_a_file_that_is_mounted_into_a_container_is_refused_before_the_run(tmp_path, capsys, monkeypatch):
+    (tmp_path / "r.png").touch()
+    monkeypatch.setattr(psutil, "disk_partitions", lambda all: [SimpleNamespace(mountpoint=str(tmp_path / "r.png"))])
+    assert main([*ENDLESS_RUN, "--plot", str(tmp_path / "r.png")]) == 2
+    assert "mount its folder" in capsys.readouterr().err
+
+
+def fill_up(monkeypatch, *folders):
+    """Files in these folders pass every check, and fail as they are finished."""
+    replace = Path.replace
+
+    def replace_unless_full(path, target):
+        if any(path.is_relative_to(folder) for folder in folders):
+            raise OSError(errno.ENOSPC, "No space left on device")
+        return replace(path, target)
+
+    monkeypatch.setattr(Path, "replace", replace_unless_full)
+
+
+def kept_files(err):
+    return [Path(line.partition("is kept in ")[2]) for line in err.splitlines() if "is kept in " in line]
+
+
+@pytest.mark.parametrize("refuge", ["home", "temp"])
+@pytest.mark.parametrize(
+    ("command", "summary", "header"),
+    [("run gbm --paths 1", "At t = 1", "t,"), ("converge gbm --schemes euler", "RMS error", "scheme,")],
+)
+def test_a_failed_save_loses_neither_result_nor_summary(
+    command, summary, header, refuge, home, tmp_path, capsys, monkeypatch
+):
+    for name in ("full", "temp"):
+        (tmp_path / name).mkdir()
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "temp"))
+    monkeypatch.chdir(tmp_path / "full")
+    fill_up(monkeypatch, tmp_path / "full", *([home] if refuge == "temp" else []))
+    assert main([*command.split(), "--out", "r.csv", "--plot", "r.svg"]) == 2
+    out, err = capsys.readouterr()
+    assert summary in out and "Wrote" not in out and "r.csv: cannot be written (No space left" in err
+    table, picture = kept_files(err)
+    assert table.is_relative_to(tmp_path / refuge) and table.read_text().startswith(header)
+    assert "<svg" in picture.read_text(encoding="utf-8")
+
+
+def test_a_picture_that_cannot_be_drawn_leaves_the_numbers(home, tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr(sm.Solution, "plot", lambda *_: 1 / 0)
+    assert main(["run", "gbm", "--paths", "1", "--plot", str(tmp_path / "r.png")]) == 2
+    out, err = capsys.readouterr()
+    assert "At t = 1" in out and kept_files(err)[0].read_text().startswith("t,")
+
+
 def test_an_unforeseen_error_is_a_sentence_with_its_details_in_a_file(home, capsys, monkeypatch):
     monkeypatch.setattr("sde_math.cli.examples.example_files", lambda: 1 / 0)
     assert main(["examples"]) == 1
@@ -119,7 +210,12 @@ def test_ctrl_c_ends_a_run_and_its_workers_and_spares_the_earlier_file(tmp_path)
 def test_a_kill_while_saving_spares_the_earlier_file(tmp_path):
     (tmp_path / "r.csv").write_text("earlier")
     running = start("main.py", "run", "gbm", "--dt", "1e-4", "--paths", 200, "--keep", 200, "--out", tmp_path / "r.csv")
-    wait_until(lambda: any(entry.stat().st_size > 1000 for entry in os.scandir(tmp_path) if entry.is_file()))
+
+    def is_saving():
+        with suppress(FileNotFoundError):  # the probe of the folder comes and goes
+            return any(path.stat().st_size > 1000 for path in tmp_path.iterdir())
+
+    wait_until(is_saving)
     running.kill()
     running.communicate()
     assert (tmp_path / "r.csv").read_text() == "earlier"
@@ -136,4 +232,7 @@ def test_a_wheel_works_outside_the_checkout_and_without_a_display(tmp_path, home
     out = python("-m", "sde_math", **installed)[0]
     assert "no display" in out and f"Wrote {home / 'test-system.png'}" in out
     assert (home / "test-system.png").stat().st_size > 10_000
-    assert "270,157" in python("-m", "sde_math", "coefficients", **installed)[0]
+    holdings = python("-m", "sde_math", "coefficients", **installed)[0]
+    assert "270,157" in holdings and f"put c_*.csv files in {home / 'coefficients'}.\n" in holdings
+    digest = "from sde_math.common.sources import source_digest; print(source_digest())"
+    assert python("-c", digest, **installed)[0].strip() == source_digest()

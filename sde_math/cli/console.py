@@ -17,7 +17,8 @@ from sde_math.common.progress import Progress, monitoring
 def console() -> Iterator[None]:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="replace")  # not every terminal has ô or Δ
+            # Not every terminal has ô or Δ. A file or a pipe gets them whatever the system's code page.
+            stream.reconfigure(encoding=stream.encoding if stream.isatty() else "utf-8", errors="replace")
 
     def show(message: Warning | str, *_: object, **__: object) -> None:
         tqdm.write(f"warning: {message}", file=sys.stderr)

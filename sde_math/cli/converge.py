@@ -5,6 +5,7 @@ from argparse import Namespace
 from sde_math.accuracy.convergence import convergence, require_nonlinear
 from sde_math.cli.console import showing_progress
 from sde_math.cli.inputs import get_ready, problem_of
+from sde_math.cli.outputs import hand_over
 from sde_math.schemes.catalogue import SCHEMES
 
 # The file's paths, scheme and dt describe one run, not a study.
@@ -33,11 +34,4 @@ def run(given: Namespace) -> int:
         settings = {key: problem.run.get(key) for key in _FROM_THE_FILE} | flags
         sde = require_nonlinear(problem.equation)
         study = convergence(sde, **{key: value for key, value in settings.items() if value is not None})
-        if given.out:
-            study.save(given.out)
-        if given.plot:
-            from sde_math.charts.style import save_picture
-
-            save_picture(study.plot(problem.title), given.plot)
-    print(study, *(f"Wrote {path}" for path in (given.out, given.plot) if path), sep="\n")
-    return 0
+    return hand_over(given, [study], study.save, lambda: study.plot(problem.title))

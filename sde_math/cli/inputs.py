@@ -2,10 +2,9 @@
 
 from argparse import Namespace
 from dataclasses import replace
-from pathlib import Path
 
+from sde_math.cli.outputs import check_outputs
 from sde_math.common.errors import SDEMathError, quoted, suggestion
-from sde_math.common.files import check_output
 from sde_math.legendre.exchange import prepare
 from sde_math.problem.options import q_from_text
 from sde_math.problem.problem_file import RUN_KEYS, Problem
@@ -32,12 +31,5 @@ def problem_of(given: Namespace) -> Problem:
 
 def get_ready(given: Namespace, data_suffixes: tuple[str, ...]) -> None:
     """Refuse outputs that cannot be written before any time is spent, and pick up new coefficient files."""
-    if given.out is not None:
-        target = check_output(given.out, data_suffixes)
-        if target.resolve() == Path(given.problem).resolve():
-            raise SDEMathError(f"--out: {target} is also the input. Choose another name.")
-    if given.plot is not None:
-        from sde_math.charts.style import PICTURE_SUFFIXES
-
-        check_output(given.plot, PICTURE_SUFFIXES)
+    check_outputs(given, data_suffixes)
     prepare(base_pack=False)

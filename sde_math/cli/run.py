@@ -2,13 +2,13 @@
 
 from argparse import Namespace
 from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
-from typing import Any
 
 from sde_math.cli.console import showing_progress
 from sde_math.cli.inputs import get_ready, problem_of
-from sde_math.common.errors import SDEMathError, choose, quoted
+from sde_math.cli.outputs import hand_over
+from sde_math.cli.scheduler import connected_client
+from sde_math.common.errors import SDEMathError, choose
 from sde_math.common.wording import counted, truncation_text
 from sde_math.problem.problem_file import VIEWS, Problem
 from sde_math.results.export import DATA_SUFFIXES
@@ -17,7 +17,6 @@ from sde_math.schemes.structure import noise_kind
 from sde_math.solving.solver import solve_problem
 
 _MOST_ROWS = 12
-_SECONDS_TO_CONNECT = 10
 
 
 def run(given: Namespace) -> int:
@@ -28,16 +27,9 @@ def run(given: Namespace) -> int:
         advice: list[str] = []
         if given.tolerance is not None:
             problem, advice = _advised(problem, given)
-        with _cluster(given.scheduler) as client:
+        with connected_client(given.scheduler) as client:
             solution = solve_problem(problem, executor=client)
-        if given.out:
-            solution.save(given.out)
-        if given.plot:
-            from sde_math.charts.style import save_picture
-
-            save_picture(solution.plot(view), given.plot)
-    print(*advice, *_summary(solution), *(f"Wrote {path}" for path in (given.out, given.plot) if path), sep="\n")
-    return 0
+    return hand_over(given, [*advice, *_summary(solution)], solution.save, lambda: solution.plot(view))
 
 
 def _advised(problem: Problem, given: Namespace) -> tuple[Problem, list[str]]:
@@ -51,31 +43,6 @@ def _advised(problem: Problem, given: Namespace) -> tuple[Problem, list[str]]:
     sde = require_nonlinear(problem.equation)
     advice = advise(sde, tolerance=given.tolerance, paths=problem.run.get("paths", 1), **shared)
     return replace(problem, run=problem.run | {"c": None, "q": None} | advice.settings), [f"Chose {advice}"]
-
-
-@contextmanager
-def _cluster(address: str | None) -> Iterator[Any]:
-    if address is None:
-        yield None
-        return
-    try:
-        from distributed import Client
-    except ImportError:
-        raise SDEMathError('--scheduler: Dask is not installed. Install the extra "cluster".') from None
-    try:
-        client = Client(address, timeout=_SECONDS_TO_CONNECT)
-    except (OSError, ValueError) as error:
-        raise SDEMathError(
-            f"--scheduler: none answers at {quoted(address, 80)} ({error}). Check the address."
-        ) from None
-    with client:
-        try:
-            client.wait_for_workers(1, timeout=3 * _SECONDS_TO_CONNECT)
-        except TimeoutError:
-            raise SDEMathError(
-                f"--scheduler: {quoted(address, 80)} has no workers. Start one with dask worker."
-            ) from None
-        yield client
 
 
 def _summary(solution: Solution) -> Iterator[str]:
