@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 import sde_math as sm
+from sde_math.schemes.lambdified import lambdify_formulas
 
 ROOT = Path(__file__).resolve().parents[1]
 
@@ -32,6 +33,17 @@ def order_of(scheme):
 
 def rms(differences):
     return float(np.sqrt(np.mean(np.sum(np.square(differences), axis=-1))))
+
+
+def values_of(equation, expressions, state, free=(), symbols=None):
+    """At t = 0, with the free parameters at the equation's own values."""
+    names = equation.declarations
+    function = lambdify_formulas(symbols or names.symbols, expressions, names.free_symbols(free), names.table_data)
+    return function.rows(*np.asarray(state, float), 0.0, 0.0, *(equation.parameters[key] for key in free))
+
+
+def drift_at(sde, points):
+    return values_of(sde, sde.drift, [points])[0].tolist()
 
 
 def refused(*fragments):

@@ -1,60 +1,109 @@
 """What both kinds of equation share: declarations, the start, and how they were written."""
 
 import inspect
+import re
 from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any, Self
 
 import numpy as np
+import sympy
 
 from sde_math.common.arrays import Floats
+from sde_math.common.errors import warn
 from sde_math.equations.declarations import Declarations, Free, default_variables
-from sde_math.formulas.formula import Formula, read_formula, read_number
+from sde_math.equations.starts import Start
+from sde_math.formulas.formula import Formula, as_written, number_of, plain, read_formula
 from sde_math.formulas.names import Scope
 from sde_math.formulas.primitives import Expr
 from sde_math.formulas.shapes import entry_field, is_list, read_vector
+from sde_math.formulas.tables import Table
 
 
 class Equation:
     """Assigning to an argument, as in `sde.x0 = …`, reads the whole equation again, so no part is ever stale."""
 
-    def __init__(self, n: int, x0: object, variables: object, parameters: object) -> None:
-        self.n = n
-        self.declarations = Declarations(n, variables, parameters)
+    def __init__(self, x0: object, declarations: Declarations) -> None:
+        self.n = len(declarations.symbols)
+        self.declarations = declarations
         self._written: dict[str, Any] = {}
         self._read: dict[tuple[type, object, Scope], Formula] = {}
-        self.x0 = self._numbers("x0", read_vector(x0, "x0", n))
+        self._doubts: dict[str, str] = {}  # by the argument that raised them
+        scope = declarations.scope
+        entries = read_vector(x0, "x0", self.n)
+        self._starts = [Start.read(entry, scope, entry_field("x0", i)) for i, entry in enumerate(entries)]
+        centres = [start.centre(scope) for start in self._starts]
+        self._written["x0"] = [as_written(start.text, centre) for start, centre in zip(self._starts, centres)]
+        self.x0: Floats = np.array(centres)
+        self.x0.flags.writeable = False
 
     @property
     def variables(self) -> tuple[str, ...]:
+        """The names of the variables."""
         return self.declarations.variables
 
     @property
     def parameters(self) -> Mapping[str, float]:
+        """The value of each parameter, also of those made from others."""
         return self.declarations.parameters
 
+    @property
+    def definitions(self) -> Mapping[str, str]:
+        """The text of each named formula."""
+        return self.declarations.definitions
+
+    @property
+    def tables(self) -> Mapping[str, Table]:
+        """Each has the arrays `at` and `values`, and `between`."""
+        return self.declarations.tables
+
+    @property
+    def doubts(self) -> tuple[str, ...]:
+        """Warnings that the equation may not say what was meant."""
+        return tuple(self._doubts.values())
+
     def arguments(self) -> dict[str, Any]:
-        """Plain text, numbers and lists that make this equation again, as the user wrote them."""
+        """Plain text, numbers, lists and dicts that make this equation again, as the user wrote them."""
+        tables = {name: table.plain() for name, table in self.tables.items()}
+        return self._arguments() | ({"tables": tables} if tables else {})
+
+    def _arguments(self) -> dict[str, Any]:
+        """With the tables as they were read, which costs nothing however long they are."""
+        names = self.declarations
         arguments = {name: _copied(entries) for name, entries in self._written.items()}
         arguments["x0"] = arguments.pop("x0")
-        if self.variables != default_variables(self.n):
-            arguments["variables"] = list(self.variables)
-        if self.parameters:
-            arguments["parameters"] = {name: _plain(value) for name, value in self.parameters.items()}
-        return arguments
+        declared = {
+            "variables": self.variables != default_variables(self.n) and list(self.variables),
+            "parameters": {name: names.derived.get(name, plain(value)) for name, value in self.parameters.items()},
+            "definitions": dict(self.definitions),
+            "tables": dict(self.tables),
+        }
+        return arguments | {name: value for name, value in declared.items() if value}
 
     def changed(self, **arguments: Any) -> Self:
-        """The same equation with other values for some of its arguments."""
-        return type(self)(**self.arguments() | arguments)
+        """The same equation with other values for some of its arguments. Each replaces the old one whole."""
+        other = type(self)(**self._arguments() | arguments)
+        other._doubts |= {name: doubt for name, doubt in self._doubts.items() if name not in arguments}
+        return other
 
     def start(self, free: Free = ()) -> tuple[Expr, ...]:
         """x0 in terms of the free parameters and `start_normals`."""
-        return tuple(self._expressions("x0", free))
+        return tuple(start.expression(self.declarations.scope_with(free)) for start in self._starts)
 
     @property
     def start_normals(self) -> tuple[Expr, ...]:
         """Symbols for the independent standard normals from which a random start is made."""
-        return ()
+        return tuple(symbol for start in self._starts for symbol in start.normals.values())
+
+    def _check_flat_noise(self, field: str, given: Any, rows: Sequence[Sequence[Any]]) -> None:
+        """Other solvers take a flat list for the diagonal."""
+        is_flat = is_list(given) and not isinstance(given, sympy.MatrixBase) and not any(map(is_list, given))
+        if is_flat and sum(row[0] != 0 for row in rows) > 1:
+            self._doubt(field, _shared_noise(field, [row[0] for row in self._written[field]]))
+
+    def _doubt(self, field: str, sentence: str) -> None:
+        self._doubts[field] = sentence
+        warn(sentence)
 
     def _expressions(self, field: str, free: Free) -> Any:
         """A vector or a matrix as it was written, read again with those parameters left free."""
@@ -97,34 +146,43 @@ class Equation:
 
     def _numbers(self, field: str, entries: Sequence[Any]) -> Floats:
         expressions = np.array(self._formulas(field, entries, self.declarations.scope), dtype=object)
-        texts = np.array(self._written[field], dtype=object)
+        texts: Any = np.array(self._written[field], dtype=object)
         values = np.empty(expressions.shape)
         for index, expression in np.ndenumerate(expressions):
-            if not expression.is_Rational:
-                read_number(texts[index], entry_field(field, *index), self.declarations.scope)  # refuses
-            values[index] = value = expression.p / expression.q
-            if texts[index] in (str(value), str(_plain(value))):
-                texts[index] = _plain(value)
+            values[index] = value = number_of(expression, texts[index], entry_field(field, *index))
+            texts[index] = as_written(texts[index], value)
         self._written[field] = texts.tolist()
         values.flags.writeable = False
         return values
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, type(self)) and self.arguments() == other.arguments()
+        return isinstance(other, type(self)) and self._arguments() == other._arguments()
 
     def __hash__(self) -> int:
         return hash((self.variables, self.x0.tobytes()))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return partial(type(self), **self.arguments()), ()
+        return partial(type(self), **self._arguments()), (), {"_doubts": dict(self._doubts)}
 
     def __repr__(self) -> str:
-        return f"{type(self).__name__}({', '.join(f'{k}={v!r}' for k, v in self.arguments().items())})"
+        return f"{type(self).__name__}({', '.join(f'{k}={v!r}' for k, v in self._arguments().items())})"
 
 
-def _plain(value: float) -> float | int:
-    return int(value) if value == int(value) and abs(value) < 1e15 else value
+def _shared_noise(field: str, entries: list[Any]) -> str:
+    fits = len(entries) <= 3 and len(str(entries)) < 60
+    shown = [text if re.fullmatch(r"-?[0-9.]+", text) else repr(text) for text in map(str, entries)]
+    shown, more = (shown, "") if fits else (["b1", "b2"], ", …")
+    column = ", ".join(f"[{entry}]" for entry in shown)
+    diagonal = ", ".join(
+        f"[{', '.join(entry if i == j else '0' for j in range(len(shown)))}{more}]" for i, entry in enumerate(shown)
+    )
+    return (
+        f"{field}: a flat list is read as one column, so all variables share one noise. "
+        f"Write [{column}{more}] if that is meant, or [{diagonal}{more}] for independent noises."
+    )
 
 
 def _copied(entries: Any) -> Any:
+    if isinstance(entries, dict):
+        return {key: _copied(entry) for key, entry in entries.items()}
     return [_copied(entry) for entry in entries] if isinstance(entries, list) else entries

@@ -1,72 +1,218 @@
-"""The variables and parameters of an equation."""
+"""The variables, parameters, definitions and tables of an equation."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from functools import cached_property, partial
+from graphlib import CycleError, TopologicalSorter
+from itertools import accumulate
 from types import MappingProxyType
+from typing import Any, NamedTuple
 
 import sympy
 
-from sde_math.common.errors import SDEMathError, quoted
+from sde_math.common.errors import SDEMathError, quoted, suggestion
+from sde_math.equations.table_input import read_tables
 from sde_math.formulas import limits
-from sde_math.formulas.formula import read_number
-from sde_math.formulas.names import Scope, canonical, checked_name, numbered
-from sde_math.formulas.primitives import Expr, exact
+from sde_math.formulas.as_text import label_of
+from sde_math.formulas.building import Builder
+from sde_math.formulas.comparisons import Condition, indicator
+from sde_math.formulas.formula import naming, number_of, read_number, read_tree
+from sde_math.formulas.names import Role, Scope, canonical, checked_name, is_constant, numbered
+from sde_math.formulas.primitives import Expr, exact, is_call
 from sde_math.formulas.shapes import read_vector
+from sde_math.formulas.tokens import FormulaError
+from sde_math.formulas.tree import Node
 
 TIME = sympy.Symbol("t")
 
 Free = tuple[str, ...]
 """Parameters, as their keys in `parameters`, that are not filled in because their values come with a run."""
 
+_EXAMPLES = {
+    "parameters": "numbers, as in {'k': 5}",
+    "definitions": "formulas, as in {'rate': 'k*x1'}",
+    "tables": "tables, as in {'u': {'at': [0, 1], 'values': [0, 5]}}",
+}
+
+
+class Lookup(NamedTuple):
+    """One use of a table, and the table's range."""
+
+    name: str
+    argument: Expr
+    first: float
+    last: float
+
+
+class _Named(NamedTuple):
+    """A definition, or a parameter that is made from others."""
+
+    field: str
+    text: str
+    tree: Node
+
 
 def default_variables(n: int) -> tuple[str, ...]:
     return tuple(f"x{index}" for index in range(1, n + 1))
 
 
-def _label(name: object) -> object:
-    text = name.name if isinstance(name, sympy.Symbol) else name
-    return text.strip() if isinstance(text, str) else text
-
-
 class Declarations:
     """Checked names, and the scopes in which the equation's formulas are read."""
 
-    def __init__(self, n: int, variables: object = None, parameters: object = None) -> None:
+    def __init__(
+        self,
+        n: int,
+        variables: object = None,
+        parameters: object = None,
+        definitions: object = None,
+        tables: object = None,
+    ) -> None:
         labels = default_variables(n) if variables is None else read_vector(variables, "variables", n, "equation")
-        if parameters is not None and not isinstance(parameters, Mapping):
-            raise SDEMathError("parameters: must map names to numbers, as in {'k': 5}.")
-        if len(parameters or {}) > limits.PARAMETERS:
-            raise SDEMathError(f"parameters: there are more than the limit of {limits.PARAMETERS:,}. Use fewer.")
-        self._taken: set[str] = set()
+        self._labels: dict[str, str] = {}  # as declared, by canonical name
+        self._roles: dict[str, Role] = {}
         self.symbols = tuple(sympy.Symbol(self._declare(label, "variables")) for label in labels)
-        self.variables = tuple(str(_label(label)) for label in labels)
+        self.variables = tuple(self._labels.values())
+        parameters = self._declare_all(parameters, "parameters", "parameter")
+        definitions = self._declare_all(definitions, "definitions", "definition")
+        self.tables = MappingProxyType(read_tables(self._declare_all(tables, "tables", "table")))
+        starts = accumulate((len(table.data) // 8 for table in self.tables.values()), initial=0)
+        self._table_at = dict(zip(starts, self.tables))
+        self.table_data = b"".join(table.data for table in self.tables.values())
+
         self._values: dict[str, Expr] = {}
-        by_label = {}
-        for label, value in (parameters or {}).items():
-            name = self._declare(label, "parameters")
-            by_label[str(_label(label))] = number = read_number(value, f"parameters, {_label(label)}")
-            self._values[name] = exact(number)
-        self.table_data = b""
-        self.parameters = MappingProxyType(by_label)
-        self.scope = Scope({**{symbol.name: symbol for symbol in self.symbols}, "t": TIME, **self._values})
-        self.scope_of_time = Scope({"t": TIME, **self._values})
+        self._named = self._read_named(parameters, definitions)
+        self._scopes: dict[Free, Scope] = {}
+        self.scope = self.scope_with(())
+        self.parameters = MappingProxyType({label: self._number(label) for label in parameters})
+        texts = {self._labels[name]: named.text for name, named in self._named.items()}
+        self.definitions = MappingProxyType({label: texts[label] for label in definitions})
+        self.derived = MappingProxyType({label: texts[label] for label in parameters if label in texts})
+        """The formulas of the parameters that are made from others."""
 
     def _declare(self, label: object, field: str) -> str:
-        name = checked_name(_label(label), field)
-        if name in self._taken:
-            raise SDEMathError(f"{field}: {quoted(label)} is already a variable or a parameter. Rename one.")
-        self._taken.add(name)
+        name = checked_name(label_of(label), field)
+        if name in self._labels:
+            role = self._roles.get(name, "variable")
+            raise SDEMathError(f"{field}: {quoted(label)} is already a {role}. Rename one.")
+        self._labels[name] = str(label_of(label))
         return name
 
+    def _declare_all(self, given: object, field: str, role: Role) -> dict[str, object]:
+        if given is None:
+            return {}
+        if not isinstance(given, Mapping):
+            raise SDEMathError(f"{field}: must map names to {_EXAMPLES[field]}.")
+        if len(given) > limits.DECLARATIONS:
+            raise SDEMathError(f"{field}: there are more than the limit of {limits.DECLARATIONS:,}. Use fewer.")
+        for label in given:
+            self._roles[self._declare(label, field)] = role
+        return {str(label_of(label)): value for label, value in given.items()}
+
+    def _read_named(self, parameters: Mapping[str, object], definitions: Mapping[str, object]) -> dict[str, _Named]:
+        """Each after all that it uses. Parameters that use no others go to `_values` instead."""
+        names = Scope(dict.fromkeys([*self._labels, "t"]), roles=self._roles)
+        named, uses = {}, {}
+        for label, value in (*parameters.items(), *definitions.items()):
+            name = checked_name(label, "parameters")
+            field = f"{self._roles[name]}s, {label}"
+            try:
+                text, tree = read_tree(value, names, field)
+            except FormulaError as error:
+                if label in parameters and error.unknown_name:  # suggest nothing that a parameter cannot use
+                    others = {canonical(other): None for other in parameters if other != label}
+                    with naming(field):
+                        raise Scope(others, roles=self._roles).unknown(error.unknown_name) from None
+                raise
+            used = uses[name] = [known for typed in tree.names() if (known := names.declared_as(typed))]
+            # In pi = "pi", and beside a variable named e, only the constant can be meant.
+            if label in parameters and all(
+                is_constant(one) and (one == name or one not in self._roles) for one in used
+            ):
+                self._values[name] = exact(read_number(value, field))
+            else:
+                named[name] = _Named(field, text, tree)
+        try:
+            order = list(TopologicalSorter({name: uses[name] for name in named}).static_order())
+        except CycleError as error:
+            circle = error.args[1][::-1]
+            path = " → ".join(self._labels[name] for name in circle)
+            raise SDEMathError(
+                f"{named[circle[0]].field}: is defined in a circle, {path[:300]}. Give one of them a value."
+            ) from None
+        return {name: named[name] for name in order if name in named}
+
+    def _number(self, label: str) -> float:
+        name = checked_name(label, "parameters")
+        value = self.scope.meaning(name)
+        return number_of(value, self._named[name].text if name in self._named else "", f"parameters, {label}")
+
+    def parameter_key(self, typed: str, field: str) -> str:
+        """The key in `parameters` that a typed name means."""
+        name = str(label_of(typed))
+        role = self.scope.role_of(name)
+        if role == "parameter":
+            return self._labels[canonical(name)]
+        advice = suggestion(name, self.parameters) if self.parameters else "This equation has no parameters."
+        what = "not" if role in (None, "time") else f"a {role}, not"
+        raise SDEMathError(f"{field}: {quoted(name)} is {what} a parameter. {advice}")
+
     def free_symbols(self, free: Free) -> tuple[Expr, ...]:
-        return tuple(sympy.Symbol(canonical(label)) for label in free)
+        return tuple(sympy.Symbol(checked_name(label, "parameters")) for label in free)
 
     def scope_with(self, free: Free) -> Scope:
         """The scope of the drift, in which these parameters stay symbols."""
-        if not free:
-            return self.scope
-        symbols = (*self.symbols, TIME, *self.free_symbols(free))
-        return Scope(self._values | {symbol.name: symbol for symbol in symbols})
+        if free not in self._scopes:
+            symbols = {symbol.name: symbol for symbol in (*self.symbols, TIME, *self.free_symbols(free))}
+            tables = {
+                checked_name(label, "tables"): partial(self.tables[label].expression, start)
+                for start, label in self._table_at.items()
+            }
+            meanings = dict.fromkeys(self._labels) | self._values | tables | symbols
+            scope = Scope(meanings, roles=self._roles)
+            for name in self._named:
+                if name not in symbols:
+                    scope.meanings[name] = self._meaning(name, scope)
+            self._scopes[free] = scope
+        return self._scopes[free]
+
+    def _meaning(self, name: str, scope: Scope) -> Any:
+        """A failure is kept for whoever needs the value: tau = 1/k may stand in a branch that k = 0 rules out."""
+        field, _, tree = self._named[name]
+        try:
+            with naming(field):
+                if self._roles[name] == "definition":
+                    return Builder(scope).meaning(tree)
+                value = Builder(scope).expression(tree)
+                return exact(value.p / value.q) if value.is_Rational else value
+        except FormulaError as error:
+            # Along a chain of definitions, only the one that failed is named.
+            cause = str(error).removeprefix(f"{field}: ")
+            return FormulaError(cause) if cause.startswith(("definitions, ", "parameters, ")) else error
+
+    @cached_property
+    def scope_of_time(self) -> Scope:
+        return Scope(self._without_state(), roles=self._roles)
 
     def scope_of_noise(self, wiener: tuple[Expr, ...]) -> Scope:
-        """For closed-form solutions: t, the parameters and w1 … wm."""
-        return Scope({**numbered("w", wiener), "t": TIME, **self._values}, series="w")
+        """For closed-form solutions: all that does not depend on the state, and w1 … wm."""
+        return Scope(numbered("w", wiener) | self._without_state(), "w", self._roles)
+
+    def _without_state(self) -> dict[str, Any]:
+        meanings = {"t": TIME} | {name: self.scope.meanings[name] for name in self._roles}
+        for name in self._named:
+            value = indicator(meanings[name]) if isinstance(meanings[name], Condition) else meanings[name]
+            if not isinstance(value, FormulaError) and value.has(*self.symbols):
+                meanings[name] = FormulaError(f"{quoted(self._labels[name])} depends on the variables. Leave them out.")
+        return meanings
+
+    def lookups(self, expressions: Iterable[Expr]) -> list[Lookup]:
+        """Each distinct use of a table in these expressions."""
+        lookups, seen = [], set()
+        waiting = list(expressions)[::-1] if self.tables else []
+        while waiting:
+            if (part := waiting.pop()) not in seen:
+                seen.add(part)
+                waiting += part.args
+                if is_call(part, "locate"):
+                    name = self._table_at[int(part.args[1])]
+                    lookups.append(Lookup(name, part.args[0], *self.tables[name].at[[0, -1]].tolist()))
+        return lookups

@@ -1,16 +1,23 @@
 """The general equation."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
+from types import MappingProxyType
 from typing import Any
 
 import sympy
 
+from sde_math.common.arrays import Floats
 from sde_math.common.errors import choose
+from sde_math.equations.argument_types import Bounds, Formulas, Matrix, Name, Tables, Vector
 from sde_math.equations.base import Equation
-from sde_math.equations.declarations import Free
+from sde_math.equations.bounds import Bound, bounds_of, read_bounds
+from sde_math.equations.correlation import Rows, correlation_entries, mixed, numeric_factor, symbolic_factor
+from sde_math.equations.declarations import Declarations, Free
 from sde_math.equations.system import System
 from sde_math.formulas.calculus import Differentiator
-from sde_math.formulas.primitives import Expr
+from sde_math.formulas.primitives import Expr, exact, product
 from sde_math.formulas.shapes import read_matrix, read_vector
 
 
@@ -22,38 +29,112 @@ def read_calculus(value: object) -> str:
 class SDE(Equation):
     """dx = a(x, t) dt + B(x, t) dw, with n variables and m Wiener processes.
 
-    `drift` has n entries and `diffusion` n rows of m: text, numbers or SymPy expressions. The variables
-    are x1 … xn unless `variables` names them. `calculus` is the sense in which the equation is *written*,
-    "ito" or "stratonovich"; every scheme solves either.
+    An entry is text such as ``"-k*sin(x1)"``, a number or a SymPy expression. Lists may be arrays or SymPy
+    matrices. `parse` makes an SDE from equations as a paper writes them.
+
+    Parameters
+    ----------
+    drift : list of n entries
+        a(x, t).
+    diffusion : n lists of m entries
+        B(x, t), with a column for each noise. A flat list is one column: a noise that all variables share.
+    x0 : list of n entries
+        The start: numbers, or formulas of the parameters. Each ``normal(mean, sd)`` and ``uniform(a, b)`` in them
+        is an independent draw for every path.
+    parameters : dict, optional
+        For each name a number, or a formula of other parameters.
+    variables : list of n names, optional
+        Text, SymPy symbols, or SymPy functions of t. By default x1 … xn.
+    calculus : {"ito", "stratonovich"}, optional
+        The sense in which the equation is *written*. Every scheme solves either.
+    definitions : dict, optional
+        Named formulas of the variables, t, the parameters and each other, in any order.
+    tables : dict, optional
+        Functions given by data, used as ``u(t)`` or ``u(x1)``. For each name ``{"at": [...], "values": [...]}`` or
+        ``{"file": "u.csv"}``, with ``"between"``: ``"linear"`` (the default) or ``"step"``.
+    correlation : m lists of m entries, optional
+        Of the noises: numbers, or formulas of the parameters. For two noises, one entry will do.
+    bounds : dict, optional
+        For a variable, ``{"lower": 0, "upper": 1, "rule": "clamp"}``, with one end or both. The other rule is
+        ``"reflect"``.
+
+    Attributes
+    ----------
+    n, m : int
+        The numbers of variables and of noises.
+    x0 : ndarray, shape (n,)
+        The start. Of a random start, the value with each draw at its median.
+    correlation, noise_factor : ndarray, shape (m, m), or None
+        The correlation, and the lower-triangular L with L Lᵀ = correlation.
+
+    Raises
+    ------
+    SDEMathError
+        If an argument cannot be read. The message names the entry and the cause.
+
+    Examples
+    --------
+    >>> import sde_math as sm
+    >>> sde = sm.SDE(["v", "-k*x - v"], [[0], ["sqrt(2*T)"]], [1, 0], {"k": 4, "T": "k/8"}, ["x", "v"])
+    >>> sde.n, sde.m, sde.parameters["T"]
+    (2, 1, 0.5)
+    >>> sm.solve(sde, t1=1, dt=0.01, paths=10, seed=1).final.shape
+    (10, 2)
     """
 
     def __init__(
         self,
-        drift: object,
-        diffusion: object,
-        x0: object,
-        parameters: Mapping[Any, object] | None = None,
-        variables: Sequence[object] | None = None,
+        drift: Vector,
+        diffusion: Matrix,
+        x0: Vector,
+        parameters: Formulas | None = None,
+        variables: Sequence[Name] | None = None,
         calculus: str = "ito",
+        definitions: Formulas | None = None,
+        tables: Tables | None = None,
+        correlation: Matrix | None = None,
+        bounds: Bounds | None = None,
     ) -> None:
         drift_entries = read_vector(drift, "drift")
         diffusion_rows = read_matrix(diffusion, "diffusion", len(drift_entries))
-        super().__init__(len(drift_entries), x0, variables, parameters)
+        super().__init__(x0, Declarations(len(drift_entries), variables, parameters, definitions, tables))
         self.m = len(diffusion_rows[0])
         self.calculus = read_calculus(calculus)
         self._systems: dict[Free, System] = {}
         scope = self.declarations.scope
         self.drift: tuple[Expr, ...] = self._formulas("drift", drift_entries, scope)
-        self.diffusion: tuple[tuple[Expr, ...], ...] = self._formulas("diffusion", diffusion_rows, scope)
+        self.diffusion: Rows = self._formulas("diffusion", diffusion_rows, scope)
+        self.correlation: Floats | None = (
+            None if correlation is None else self._numbers("correlation", correlation_entries(correlation, self.m))
+        )
+        self.noise_factor = None if self.correlation is None else numeric_factor(self.correlation)
+        if bounds is not None and (written := read_bounds(bounds, self.declarations, self.x0)):
+            self._written["bounds"] = written
+        self._check_flat_noise("diffusion", diffusion, self.diffusion)
 
-    def arguments(self) -> dict[str, Any]:
-        return super().arguments() | ({} if self.calculus == "ito" else {"calculus": self.calculus})
+    def _arguments(self) -> dict[str, Any]:
+        return super()._arguments() | ({} if self.calculus == "ito" else {"calculus": self.calculus})
+
+    @property
+    def bounds(self) -> Mapping[str, Mapping[str, Any]]:
+        """By variable, as they were written."""
+        written = self._written.get("bounds", {})
+        return MappingProxyType({name: MappingProxyType(keys) for name, keys in written.items()})
+
+    def bounds_with(self, free: Free = ()) -> tuple[Bound, ...]:
+        """The bounds in terms of the free parameters, in the order of the variables."""
+        return bounds_of(self._written.get("bounds", {}), self.declarations, free)
 
     def system(self, free: Free = ()) -> System:
         """What the schemes are derived from."""
         if free not in self._systems:
             names = self.declarations
             drift, diffusion = (self._expressions(field, free) for field in ("drift", "diffusion"))
+            if self.noise_factor is not None:
+                correlation = self._expressions("correlation", free)
+                is_fixed = all(entry.is_Rational for row in correlation for entry in row)
+                fixed = [[exact(weight) for weight in row] for row in self.noise_factor]
+                diffusion = mixed(diffusion, fixed if is_fixed else symbolic_factor(correlation))
             if self.calculus == "stratonovich":
                 drift = _ito_drift(names.symbols, drift, diffusion)
             self._systems[free] = System(names.symbols, names.free_symbols(free), drift, diffusion, names.table_data)
@@ -76,7 +157,7 @@ def _ito_drift(symbols: Sequence[Expr], drift: Sequence[Expr], diffusion: Sequen
         own
         + sympy.Add(
             *(
-                rows[symbol][i] * differentiate(entry, symbol) / 2
+                product(rows[symbol][i], differentiate(entry, symbol), sympy.S.Half)
                 for i, entry in enumerate(row)
                 for symbol in entry.free_symbols & rows.keys()
             )

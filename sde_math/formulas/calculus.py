@@ -5,7 +5,7 @@ from collections.abc import Callable
 import sympy
 
 from sde_math.common.progress import checkpoint
-from sde_math.formulas.primitives import Expr, chain_rule_term
+from sde_math.formulas.primitives import Expr, chain_rule_term, extent, product
 
 
 class Differentiator:
@@ -17,7 +17,6 @@ class Differentiator:
     def __init__(self, spend: Callable[[int], None] = lambda factors: checkpoint()) -> None:
         self._spend = spend
         self._known: dict[tuple[Expr, Expr], Expr] = {}
-        self._depths: dict[Expr, int] = {}
 
     def __call__(self, expression: Expr, variable: Expr) -> Expr:
         if expression.is_Atom:
@@ -25,11 +24,6 @@ class Differentiator:
         if (expression, variable) not in self._known:
             self._known[expression, variable] = self._by_chain_rule(expression, variable)
         return self._known[expression, variable]
-
-    def _depth(self, expression: Expr) -> int:
-        if expression not in self._depths:
-            self._depths[expression] = 1 + max(map(self._depth, expression.args), default=0)
-        return self._depths[expression]
 
     def _by_chain_rule(self, expression: Expr, variable: Expr) -> Expr:
         parts = expression.args
@@ -39,13 +33,13 @@ class Differentiator:
             if inner is sympy.S.Zero:
                 continue
             # SymPy sorts the factors of every product, and comparing two descends into both.
-            self._spend((len(parts) if expression.is_Mul else 1) * (1 + self._depth(expression) // 3))
+            self._spend((len(parts) if expression.is_Mul else 1) * (1 + extent(expression).depth // 3))
             if expression.is_Add:
                 terms.append(inner)
             elif expression.is_Mul:
-                terms.append(sympy.Mul(*parts[:position], inner, *parts[position + 1 :]))
+                terms.append(product(*parts[:position], inner, *parts[position + 1 :]))
             elif expression.is_Pow:
-                terms.append(sympy.Mul(parts[1], part ** (parts[1] - 1), inner))
+                terms.append(product(parts[1], part ** (parts[1] - 1), inner))
             else:
                 terms.append(chain_rule_term(expression, position, inner))
         return sympy.Add(*terms)

@@ -1,13 +1,15 @@
 """What the names in a formula stand for."""
 
+import difflib
 import math
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping
+from typing import Any, Literal
 
 from sde_math.common.errors import SDEMathError, quoted, suggestion
-from sde_math.formulas import limits
-from sde_math.formulas.functions import CALLEES
+from sde_math.formulas import limits, unsupported
+from sde_math.formulas.functions import CALLEES, function_named
 from sde_math.formulas.primitives import Expr, exact
 from sde_math.formulas.tokens import FormulaError, tokenize
 
@@ -20,10 +22,16 @@ _SPELT_OUT = str.maketrans(GREEK)
 _CONSTANTS = {"pi": math.pi, "Pi": math.pi, "PI": math.pi, "e": math.e}
 _NOT_NUMBERS = ("nan", "inf", "infinity", "oo", "zoo")
 
+Role = Literal["variable", "time", "parameter", "definition", "table"]
+
 
 def canonical(name: str) -> str:
     """One spelling for σ and sigma, and for x1, x_1 and x₁."""
     return re.sub(r"_(?=\d+$)", "", name.translate(_SPELT_OUT))
+
+
+def is_constant(typed: str) -> bool:
+    return canonical(typed) in _CONSTANTS
 
 
 def checked_name(value: object, field: str) -> str:
@@ -47,20 +55,28 @@ def numbered(letter: str, symbols: Iterable[Expr]) -> dict[str, Expr]:
 
 
 class Scope:
-    """The names that a formula may use."""
+    """The names that a formula may use.
 
-    def __init__(self, meanings: Mapping[str, Expr] | None = None, series: str = "x") -> None:
-        """Names of the form `series` + number may be typed in upper case, and without number if alone."""
-        self._meanings = dict(meanings or {})
+    A name means an expression, a condition, or for a table a function that makes an expression. It may also mean a
+    FormulaError, which is raised only if the name's value is needed.
+    """
+
+    def __init__(
+        self, meanings: Mapping[str, Any] | None = None, series: str = "x", roles: Mapping[str, Role] | None = None
+    ) -> None:
+        """Names without a role are variables.
+
+        Variables of the form `series` + number may be typed in upper case, and without number if alone.
+        """
+        self.meanings = dict(meanings or {})
+        self._roles: dict[str, Role] = {"t": "time", **(roles or {})}
         self._numbered = re.compile(rf"{series}\d*", re.IGNORECASE)
-        self._series = [
-            name for name, meaning in self._meanings.items() if self._numbered.fullmatch(name) and meaning.is_Symbol
-        ]
+        self._series = [name for name in self.meanings if self._numbered.fullmatch(name) and name not in self._roles]
         self._lone_member = {series: f"{series}1"} if self._series == [f"{series}1"] else {}
 
     def declared_as(self, typed: str) -> str | None:
         name = canonical(typed)
-        if name in self._meanings:
+        if name in self.meanings:
             return name
         folded = self._lone_member.get(name.lower(), name.lower())
         return folded if folded in self._series else None
@@ -68,33 +84,62 @@ class Scope:
     def declares(self, typed: str) -> bool:
         return self.declared_as(typed) is not None
 
-    def meaning(self, typed: str, *, before_bracket: bool) -> Expr:
-        if declared := self.declared_as(typed):
-            return self._meanings[declared]
-        if canonical(typed) in _CONSTANTS:
-            return exact(_CONSTANTS[canonical(typed)])
-        raise self._unknown(typed, before_bracket)
+    def role_of(self, typed: str) -> Role | None:
+        name = self.declared_as(typed)
+        return None if name is None else self._roles.get(name, "variable")
 
-    def _unknown(self, typed: str, before_bracket: bool) -> FormulaError:
+    def is_numbered_like_variables(self, typed: str) -> bool:
+        return bool(self._series and self._numbered.fullmatch(canonical(typed)))
+
+    def meaning(self, typed: str) -> Any:
+        if declared := self.declared_as(typed):
+            if isinstance(meaning := self.meanings[declared], FormulaError):
+                raise FormulaError(str(meaning))
+            return meaning
+        if is_constant(typed):
+            return exact(_CONSTANTS[canonical(typed)])
+        raise self.unknown(typed)
+
+    def unknown(self, typed: str, arguments: int = 0) -> FormulaError:
+        """The refusal of a name, after which there may be a bracket with so many arguments."""
         name, shown = canonical(typed), quoted(typed)
         if name.lower() in _NOT_NUMBERS:
             return FormulaError(f"{shown} is not a finite number. Give a real, finite value.")
-        if not self._meanings:
+        if name in ("i", "j") or (name == "I" and self.meanings):
+            return FormulaError(
+                f"unknown name {shown}. If it is a parameter, define it. {unsupported.COMPLEX}",
+                typed,
+            )
+        if arguments > 1 or (arguments and (unsupported.missing_function(name) or not self.meanings)):
+            return FormulaError(
+                f"unknown function {shown}. {self._function_advice(name)}", typed if arguments == 1 else None
+            )
+        if not self.meanings:
             return FormulaError(f"{shown} is not a number. Give a value such as 0.5, 1e-3 or 1/3.")
-        if self._series and self._numbered.fullmatch(name):
+        if self.is_numbered_like_variables(name):
             first, last = self._series[0], self._series[-1]
             known = f"there is only {first}" if first == last else f"they are {first} to {last}"
             return FormulaError(f"{shown} is not a variable: {known}. Did you mean '{last}'?")
         for split in range(1, min(len(name), limits.NAME_LENGTH + 1)):
             if self.declares(name[:split]) and self.declares(name[split:]):
                 return FormulaError(f"unknown name {shown}. Did you mean '{name[:split]}*{name[split:]}'?", typed)
-        if name in ("i", "j", "I"):
-            return FormulaError(
-                f"unknown name {shown}. Complex values are not supported; if it is a parameter, define it.",
-                typed,
-            )
-        candidates = [*self._meanings, *(CALLEES if before_bracket else ("pi", "e"))]
-        what = "function or name" if before_bracket else "name"
-        return FormulaError(
-            f"unknown {what} {shown}. {suggestion(name, candidates)} If it is a parameter, define it.", typed
-        )
+        what, advice = ("function or name", self._function_advice(name)) if arguments else ("name", self._advice(name))
+        return FormulaError(f"unknown {what} {shown}. {advice} If it is a parameter, define it.", typed)
+
+    def _advice(self, name: str) -> str:
+        if function_named(name):
+            return f"The function needs brackets: {name}(…)."
+        if re.fullmatch(r"d[NJLPÑq](\d*|_\w+)", name):
+            return unsupported.JUMPS
+        if re.fullmatch(r"dt|d[WwB](\d*|_\w+)", name):
+            return "Give only what multiplies dt or dW."
+        return suggestion(name, [*self.meanings, "pi", "e"])
+
+    def _function_advice(self, name: str) -> str:
+        if name in ("N", "U"):
+            return "A random start is normal(mean, sd), with the standard deviation, or uniform(a, b)."
+        # Only a slip of the finger: names of functions are so short that unrelated ones are half alike.
+        folded = {known.casefold(): known for known in (*CALLEES, *self.meanings)}
+        near = difflib.get_close_matches(name[:100].casefold(), folded, n=1, cutoff=0.8)
+        guess = f"Did you mean '{folded[near[0]]}'?" if near else "A function of your own is written out, or a table."
+        return unsupported.missing_function(name) or guess

@@ -8,8 +8,8 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cache
-from typing import Any
+from functools import cache, lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 import sympy
@@ -60,7 +60,7 @@ def _power_derivative(position: int, base: Expr, exponent: Expr) -> Expr:
     if position:
         return call("power", base, exponent) * call("log", base)
     if exponent.is_Rational:
-        return exponent * raised(base, exponent - 1)
+        return product(exponent, raised(base, exponent - 1))
     return call("clamped_product", exponent, raised(base, exponent - 1))  # x^k has derivatives at 0 if k is whole
 
 
@@ -120,20 +120,49 @@ def name_of(application: Expr) -> str:
     return str(application.func.__name__)
 
 
+def is_call(expression: Expr, name: str) -> bool:
+    return bool(expression.func == _CLASSES[name])
+
+
+def product(*factors: Expr) -> Expr:
+    """Unlike SymPy's, it keeps the bracket of 0.1*(x - 3), which is then exactly 0 at x = 3."""
+    result = sympy.Mul(*factors)
+    if not result.is_Add:
+        return result
+    numbers, rests = zip(*(factor.as_coeff_Mul() for factor in factors))
+    number, rest = sympy.Mul(*numbers), sympy.Mul(*rests)
+    return result if abs(number) == 1 else sympy.Mul(number, rest, evaluate=False)
+
+
 def raised(base: Expr, exponent: Expr) -> Expr:
     if exponent.is_Integer:
         if base == 0 and exponent < 0:
             raise ZeroDivisionError
-        return base**exponent
+        return product(*(part**exponent for part in base.as_coeff_Mul()))
     if exponent.is_Rational and exponent.q == 2 and not base.is_Rational:
         return call("sqrt", base) ** exponent.p
     if base.is_Rational and not exponent.is_Rational:  # log refuses a base that is not positive
-        return call("exp", exponent * (1 if base == exact(math.e) else call("log", base)))
+        return call("exp", exponent if base == exact(math.e) else product(exponent, call("log", base)))
     return call("power", base, exponent)
 
 
+class Extent(NamedTuple):
+    size: int
+    depth: int
+
+
+# Definitions make expressions share their parts. These two remember, so as not to walk every copy.
+@lru_cache(maxsize=2**16)
+def extent(expression: Expr) -> Extent:
+    """Of the expression written out as a tree."""
+    sizes, depths = zip((0, 0), *map(extent, expression.args))
+    return Extent(1 + sum(sizes), 1 + max(depths))
+
+
+@lru_cache(maxsize=2**16)
 def is_smooth(expression: Expr) -> bool:
-    return all(PRIMITIVES[name_of(part)].smooth for part in expression.atoms(sympy.Function))
+    has_kink = expression.is_Function and not PRIMITIVES[name_of(expression)].smooth
+    return not has_kink and all(map(is_smooth, expression.args))
 
 
 def chain_rule_term(application: Expr, position: int, inner: Expr) -> Expr:
@@ -142,8 +171,8 @@ def chain_rule_term(application: Expr, position: int, inner: Expr) -> Expr:
     if name == "clamped_product":
         return call(name, arguments[1 - position], inner)
     if derivative := PRIMITIVES[name].derivative:
-        return derivative(position, *arguments) * inner
-    return _adopt(_textbook_derivative(name), arguments[position]) * inner
+        return product(derivative(position, *arguments), inner)
+    return product(_adopt(_textbook_derivative(name), arguments[position]), inner)
 
 
 _ARGUMENT = sympy.Dummy("u")

@@ -1,13 +1,14 @@
 """Vectors and matrices of entries, checked for shape."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import sympy
 
-from sde_math.common.errors import SDEMathError
+from sde_math.common.errors import SDEMathError, choose, quoted
 from sde_math.common.wording import counted
-from sde_math.formulas import limits
+from sde_math.formulas import limits, unsupported
 
 
 def entry_field(field: str, row: int, column: int | None = None) -> str:
@@ -24,12 +25,28 @@ def _items(value: object, field: str) -> list[object]:
     """The items of a list. A single value counts as a list of one."""
     if value is None:
         raise SDEMathError(f"{field}: is missing. Give a list of values.")
+    if callable(value) and not isinstance(value, sympy.Basic):
+        raise SDEMathError(f"{field}: is a Python function. Give formulas, as text or as SymPy expressions.")
     if not is_list(value):
         return [value]
     items: Sequence[object] = value.tolist() if isinstance(value, sympy.MatrixBase) else value  # type: ignore[assignment]
     if not 1 <= len(items) <= limits.DIMENSION:
         raise SDEMathError(f"{field}: has {len(items):,} entries. Give from 1 to the limit of {limits.DIMENSION}.")
     return np.asarray(items).tolist() if isinstance(items, np.ndarray) else list(items)
+
+
+def read_keys(given: Mapping[Any, Any], keys: Iterable[str], field: str) -> dict[str, Any]:
+    """A mapping with its keys in their proper spelling."""
+    valid = list(keys)
+    proper = {}
+    for typed, entry in given.items():
+        if typed not in valid and (cause := unsupported.kind_of_model(str(typed))):
+            raise SDEMathError(f"{field}: {quoted(typed)} is not known. {cause}")
+        key = choose(str(typed).replace("-", "_"), valid, field)
+        if key in proper:
+            raise SDEMathError(f"{field}: '{key}' is given twice. Remove one.")
+        proper[key] = entry
+    return proper
 
 
 def read_vector(value: object, field: str, length: int | None = None, per: str = "variable") -> list[object]:

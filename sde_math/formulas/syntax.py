@@ -1,39 +1,57 @@
 """Tokens to a syntax tree. Whatever could be meant in two ways is refused, not guessed."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import replace
+from itertools import pairwise
 from typing import Literal
 
 from sde_math.common.errors import quoted
 from sde_math.formulas import limits
-from sde_math.formulas.functions import CALLEES, function_named
-from sde_math.formulas.tokens import FormulaError, Token, tokenize
+from sde_math.formulas.brackets import check_bracket
+from sde_math.formulas.functions import CALLEES, FIRST_CALLEES, function_named
+from sde_math.formulas.names import Scope, is_constant
+from sde_math.formulas.tokens import COMPARISONS, LOGICAL_SIGNS, FormulaError, Token, tokenize
+from sde_math.formulas.tree import Node, grouped
 
 _DIGITS = "0123456789"
 _CLOSING = {"(": ")", "[": "]", "{": "}"}
 # Elsewhere these take a second argument, so a comma in them may have been meant to bring one.
 _SOMETIMES_BINARY = ("log", "heaviside", "atan")
 
-
-@dataclass(frozen=True)
-class Node:
-    kind: Literal["number", "name", "sum", "negative", "product", "divisor", "power", "call"]
-    text: str = ""
-    parts: tuple["Node", ...] = ()
+Commas = Literal["mark decimals", "may separate", "separate"]
 
 
-def parse(text: str, is_declared: Callable[[str], bool]) -> Node:
-    """The tree of a formula. A name that the user declared is never a function."""
-    return _Parser(tokenize(text), is_declared).formula()
+def parse(text: str, scope: Scope) -> Node:
+    """The tree of a formula. A name that the user declared is never a function, nor a word such as `and`."""
+    return _Parser(_tokens(text, scope), scope).formula()
+
+
+def is_first_syntax(text: str, scope: Scope) -> bool:
+    """Whether a text is free of the signs and functions that a reader of problem files in format 1 lacks."""
+    try:
+        tokens = _tokens(text, scope)
+    except FormulaError:
+        return True
+    called = [name.text for name, bracket in pairwise(tokens) if bracket.is_sign("(") and not scope.declares(name.text)]
+    has_logic = any(token.is_sign(COMPARISONS + "∧∨¬") for token in tokens)
+    return not has_logic and all(function_named(name) in (None, *FIRST_CALLEES) for name in called)
+
+
+def _tokens(text: str, scope: Scope) -> list[Token]:
+    return [
+        replace(token, kind="sign", text=LOGICAL_SIGNS[token.text.lower()])
+        if token.text.lower() in LOGICAL_SIGNS and not scope.declares(token.text)
+        else token
+        for token in tokenize(text)
+    ]
 
 
 class _Parser:
-    def __init__(self, tokens: list[Token], is_declared: Callable[[str], bool]) -> None:
+    def __init__(self, tokens: list[Token], scope: Scope) -> None:
         self._tokens = tokens
-        self._is_declared = is_declared
+        self._scope = scope
         self._position = 0
         self._depth = 0
-        self._commas_separate = False
+        self._commas: Commas = "mark decimals"
         self._doubtful_comma: Token | None = None
 
     def _peek(self, ahead: int = 0) -> Token:
@@ -47,10 +65,30 @@ class _Parser:
     def formula(self) -> Node:
         if self._peek().kind == "end":
             raise FormulaError("is empty. Type a value; 0 if there is none.")
-        tree = self._sum()
+        tree = self._either()
         if self._peek().kind != "end":
             raise self._unexpected(self._peek())
         return tree
+
+    def _either(self) -> Node:
+        alternatives = [[self._comparison()]]
+        while self._peek().is_sign("∧∨"):
+            if self._take().text == "∨":
+                alternatives.append([])
+            alternatives[-1].append(self._comparison())
+        return grouped("or", [grouped("and", parts) for parts in alternatives])
+
+    def _comparison(self) -> Node:
+        negated = False
+        while self._peek().is_sign("¬"):
+            self._take()
+            negated = not negated
+        sides, signs = [self._sum()], ""
+        while self._peek().is_sign(COMPARISONS):
+            signs += self._take().text
+            sides.append(self._sum())
+        tree = grouped("comparison", sides, signs)
+        return Node("not", parts=(tree,)) if negated else tree
 
     def _sum(self) -> Node:
         terms = [self._product()]
@@ -58,7 +96,7 @@ class _Parser:
             negative = self._take().text == "-"
             term = self._product()
             terms.append(Node("negative", parts=(term,)) if negative else term)
-        return terms[0] if len(terms) == 1 else Node("sum", parts=tuple(terms))
+        return grouped("sum", terms)
 
     def _product(self) -> Node:
         factors = [self._signed()]
@@ -76,7 +114,7 @@ class _Parser:
                     )
                 factors.append(self._signed())
             else:
-                return factors[0] if len(factors) == 1 else Node("product", parts=tuple(factors))
+                return grouped("product", factors)
 
     def _signed(self) -> Node:
         # Every recursion passes through here.
@@ -118,38 +156,49 @@ class _Parser:
         if token.kind == "number":
             return self._number(token)
         if token.is_sign("("):
-            inner = self._sum()
+            inner = self._either()
             self._close(token)
             return inner
         if token.kind != "name":
             raise self._unexpected(token)
-        function = None if self._is_declared(token.text) else function_named(token.text)
-        if function and self._peek().is_sign("("):
-            return self._call(function)
-        if function:
-            raise FormulaError(
-                f"{token.described} is a function and needs brackets, as in {token.text}(x1) or {token.text}(x1)^2."
-            )
-        if self._peek().is_sign("(") and not self._peek().after_space:
-            if self._is_declared(token.text) and self._peek(1).text == "t" and self._peek(2).is_sign(")"):
-                name = token.text
-                raise FormulaError(f"{quoted(name + '(t)')} is ambiguous. Write {name} alone, or {name}*t.")
-            return Node("name", token.text, (Node("call"),))  # marked, in case it is a misspelt function
-        return Node("name", token.text)
+        return self._named(token)
+
+    def _named(self, token: Token) -> Node:
+        name, role, before_bracket = token.text, self._scope.role_of(token.text), self._peek().is_sign("(")
+        function = None if role else function_named(name)
+        if before_bracket and function:
+            return Node("call", function, self._arguments_of(function), token)
+        if before_bracket and role == "table":
+            return Node("lookup", name, self._arguments(name, "may separate", 1, 1))
+        if role == "table":
+            raise FormulaError(f"{token.described} is a table and needs an argument, as in {name}(t).")
+        if name.lower() == function == "if":
+            raise FormulaError(f"{token.described} needs brackets: if(condition, a, b).")
+        if function in FIRST_CALLEES:  # the others have names that people also give to parameters
+            raise FormulaError(f"{token.described} is a function and needs brackets, as in {name}(x1) or {name}(x1)^2.")
+        if before_bracket and not self._peek().after_space:
+            check_bracket(self._tokens, self._position - 1, self._scope)
+        if before_bracket and not role and not is_constant(name):
+            if self._peek(1).is_sign(")"):
+                raise self._scope.unknown(name, 1)
+            return Node("unknown", name, self._arguments(name, "separate", 1, limits.FORMULA_LENGTH))
+        return Node("name", name)
 
     def _number(self, whole: Token) -> Node:
         comma, decimals = self._peek(), self._peek(1)
         tight = comma.typed == "," and not comma.after_space and not decimals.after_space
-        if not (tight and whole.text.isdigit() and decimals.kind == "number" and decimals.typed[0] in _DIGITS):
+        if self._commas == "separate" or not (
+            tight and whole.text.isdigit() and decimals.kind == "number" and decimals.typed[0] in _DIGITS
+        ):
             return Node("number", whole.text)
-        if self._commas_separate:
+        if self._commas == "may separate":
             if decimals.text == "0":
                 self._doubtful_comma = comma  # plain in max(x - 1,0), but not in max(x,1,0)
             elif "." not in decimals.text:
                 raise self._ambiguous_comma(comma)
             return Node("number", whole.text)
-        grouped = len(whole.text) <= 3 and whole.text[0] != "0" and len(decimals.text) == 3
-        if "." in decimals.text or (grouped and decimals.text.isdigit()):
+        thousands = len(whole.text) <= 3 and whole.text[0] != "0" and len(decimals.text) == 3
+        if "." in decimals.text or (thousands and decimals.text.isdigit()):
             raise FormulaError(
                 f"the comma in {quoted(whole.text + ',' + decimals.text)} is ambiguous: it may group "
                 "thousands or mark decimals. Leave it out, or write a decimal point."
@@ -157,24 +206,30 @@ class _Parser:
         self._position += 2
         return Node("number", f"{whole.text}.{decimals.text}")
 
-    def _call(self, function: str) -> Node:
+    def _arguments_of(self, function: str) -> tuple[Node, ...]:
         callee = CALLEES[function]
+        commas: Commas = "may separate" if callee.most > 1 or function in _SOMETIMES_BINARY else "mark decimals"
+        if callee.most > 1 and function not in FIRST_CALLEES:
+            commas = "separate"  # normal(0,1) can be read in one way only, as its number of arguments is fixed
+        return self._arguments(function, commas, callee.fewest, callee.most)
+
+    def _arguments(self, function: str, commas: Commas, fewest: int, most: int) -> tuple[Node, ...]:
         opening = self._take()
-        outside = self._commas_separate, self._doubtful_comma
-        self._commas_separate, self._doubtful_comma = callee.most > 1 or function in _SOMETIMES_BINARY, None
-        arguments = [self._sum()]
+        outside = self._commas, self._doubtful_comma
+        self._commas, self._doubtful_comma = commas, None
+        arguments = [self._either()]
         while self._peek().is_sign(","):
             self._take()
-            arguments.append(self._sum())
+            arguments.append(self._either())
         self._close(opening)
-        if self._doubtful_comma and len(arguments) > callee.fewest:
+        if self._doubtful_comma and len(arguments) > fewest:
             raise self._ambiguous_comma(self._doubtful_comma)
-        self._commas_separate, self._doubtful_comma = outside
-        if not callee.fewest <= len(arguments) <= callee.most:
-            wanted = f"{callee.fewest} to {callee.most}" if callee.most > callee.fewest else callee.fewest
-            noun = "argument" if callee.most == 1 else "arguments"
+        self._commas, self._doubtful_comma = outside
+        if not fewest <= len(arguments) <= most:
+            wanted = f"{fewest} to {most}" if most > fewest else fewest
+            noun = "argument" if most == 1 else "arguments"
             raise FormulaError(f"{function} takes {wanted} {noun}, not {len(arguments)}. Check the commas.")
-        return Node("call", function, tuple(arguments))
+        return tuple(arguments)
 
     def _close(self, opening: Token) -> None:
         token = self._take()

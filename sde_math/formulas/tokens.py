@@ -11,6 +11,9 @@ from sde_math.formulas import limits
 _SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹"
 _PLAIN_EXPONENT = str.maketrans(_SUPERSCRIPTS + "⁻⁺", "0123456789-+")
 _FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
+COMPARISONS = "<≤>≥≡≠"
+LOGICAL_SIGNS = {"and": "∧", "or": "∨", "not": "¬"}
+_ALL_SIGNS = "+-*/^(),√" + COMPARISONS + "".join(LOGICAL_SIGNS.values())
 _SIGNS = {
     **dict.fromkeys("−–—‐‑", "-"),
     **dict.fromkeys("·×⋅∙∗•", "*"),
@@ -18,6 +21,15 @@ _SIGNS = {
     **dict.fromkeys("[{", "("),
     **dict.fromkeys("]}", ")"),
     ";": ",",
+    "**": "^",
+    # Every sign becomes one character.
+    **dict.fromkeys(("<=", "⩽", "≦"), "≤"),
+    **dict.fromkeys((">=", "⩾", "≧"), "≥"),
+    **dict.fromkeys(("!=", "~=", "<>"), "≠"),
+    "==": "≡",
+    **dict.fromkeys(("&", "&&"), "∧"),
+    "||": "∨",
+    "!": "¬",
 }
 _TOKEN = re.compile(
     rf"""(?P<space>[\s\u200b\ufeff]+)
@@ -25,16 +37,16 @@ _TOKEN = re.compile(
     | (?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+−]?[0-9]+)?)
     | (?P<fraction>[¼-¾⅐-⅞])
     | (?P<name>[^\W\d_{_SUPERSCRIPTS}](?:_\{{\w+\}}|[^\W{_SUPERSCRIPTS}]|[\u0300-\u036f])*)
-    | (?P<sign>\*\*|.)""",
+    | (?P<sign>\*\*|[<>=!~]=|<>|&&|\|\||.)""",
     re.VERBOSE | re.DOTALL,
 )
 _ADVICE = {
-    "|": "Write abs(…).",
-    "=": "Give only the right-hand side.",
-    "%": "Write a fraction: 0.05 for 5%.",
+    "|": "Write abs(…), or the word 'or'.",
+    "=": "Give only the right-hand side. To compare, write ==, <= or >=.",
+    "%": "Write a fraction: 0.05 for 5%. For a remainder, write mod(a, b).",
     "\\": "Write plain text, not LaTeX: sin(x1), sigma.",
     "_": "A name begins with a letter.",
-    **dict.fromkeys("<>", "For a condition use Heaviside, min or max."),
+    "?": "Write if(condition, a, b).",
 }
 
 Kind = Literal["number", "name", "sign", "superscript", "end"]
@@ -87,8 +99,8 @@ def _plain_form(group: str, typed: str, column: int) -> tuple[Kind, str]:
         return "number", plain.replace("⁄", "/")
     if group == "name":
         return "name", plain.replace("{", "").replace("}", "")
-    sign = "^" if plain == "**" else _SIGNS.get(plain, plain)
-    if len(sign) != 1 or sign not in "+-*/^(),√":
+    sign = _SIGNS.get(plain, plain)
+    if len(sign) != 1 or sign not in _ALL_SIGNS:
         advice = _ADVICE.get(sign, "A formula has numbers, names, functions, brackets and + - * / ^.")
         raise FormulaError(f"{quoted(typed)} at character {column} is not allowed. {advice}")
     return "sign", sign

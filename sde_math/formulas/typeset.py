@@ -3,9 +3,11 @@
 import re
 
 from sde_math.formulas.names import GREEK, canonical
-from sde_math.formulas.syntax import Node
+from sde_math.formulas.tree import LOGICAL, Node
 
 _GREEK_NAMES = set(GREEK.values())
+_SIGNS = {"≤": r"\leq", "≥": r"\geq", "≡": "=", "≠": r"\neq"}
+_FENCES = {"abs": ("|", "|"), "floor": (r"\lfloor ", r"\rfloor "), "ceil": (r"\lceil ", r"\rceil ")}
 
 
 def name_to_tex(name: str) -> str:
@@ -31,18 +33,28 @@ def to_tex(node: Node) -> str:
         case "negative":
             return "{-}" + _grouped(first, "sum", "negative")
         case "sum":
-            return to_tex(first) + "".join(_later_term(term) for term in node.parts[1:])
+            return _grouped(first) + "".join(_later_term(term) for term in node.parts[1:])
         case "product":
             return _product(node.parts)
         case "power":
             plain = first.kind == "name" or (first.kind == "number" and first.text.replace(".", "").isdigit())
             base = to_tex(first) if plain else _bracketed(to_tex(first))
             return f"{base}^{{{to_tex(node.parts[1])}}}"
+        case "comparison":
+            later = zip(node.text, node.parts[1:])
+            return _grouped(first) + "".join(f" {_SIGNS.get(sign, sign)} {_grouped(side)}" for sign, side in later)
+        case "and" | "or":
+            parts = (_bracketed(to_tex(part)) if part.kind == "or" else to_tex(part) for part in node.parts)
+            return rf"\ \mathrm{{{node.kind}}}\ ".join(parts)
+        case "not":
+            return r"\mathrm{not}\," + _grouped(first)
     arguments = ", ".join(to_tex(part) for part in node.parts)
+    if node.kind != "call":
+        return name_to_tex(node.text) + _bracketed(arguments)
     if node.text == "sqrt":
         return rf"\sqrt{{{arguments}}}"
-    if node.text == "abs":
-        return rf"\left|{arguments}\right|"
+    if node.text in _FENCES:
+        return r"\left{1}{0}\right{2}".format(arguments, *_FENCES[node.text])
     return rf"\mathrm{{{'ln' if node.text == 'log' else node.text}}}" + _bracketed(arguments)
 
 
@@ -56,7 +68,7 @@ def _number(text: str) -> str:
 def _later_term(term: Node) -> str:
     if term.kind == "negative":
         return " - " + _grouped(term.parts[0], "sum", "negative")
-    return " + " + to_tex(term)
+    return " + " + _grouped(term)
 
 
 def _product(factors: tuple[Node, ...]) -> str:
@@ -79,7 +91,7 @@ def _side_by_side(factors: list[Node]) -> str:
 
 
 def _grouped(node: Node, *loose_kinds: str) -> str:
-    return _bracketed(to_tex(node)) if node.kind in loose_kinds else to_tex(node)
+    return _bracketed(to_tex(node)) if node.kind in (*loose_kinds, *LOGICAL) else to_tex(node)
 
 
 def _bracketed(tex: str) -> str:

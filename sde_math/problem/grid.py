@@ -8,6 +8,7 @@ import numpy as np
 from sde_math.common.arrays import Floats, Integers
 from sde_math.common.errors import SDEMathError
 from sde_math.formulas.formula import read_number, read_positive
+from sde_math.formulas.unsupported import BACKWARD_TIME
 
 _ROUNDING = 1e-7  # a remainder below this share of a step joins the last step
 
@@ -77,7 +78,8 @@ class UnevenGrid(Grid):
 def read_interval(t0: object, t1: object) -> tuple[float, float]:
     start, end = read_number(t0, "t0"), read_number(t1, "t1")
     if end <= start:
-        raise SDEMathError(f"t1: must be greater than t0 = {start:g}, not {end:g}.")
+        backward = f" {BACKWARD_TIME}" if end < start else ""
+        raise SDEMathError(f"t1: must be greater than t0 = {start:g}, not {end:g}.{backward}")
     if not math.isfinite(end - start):
         raise SDEMathError("t1: is too far from t0 to compute with. Use a shorter interval.")
     return start, end

@@ -102,5 +102,5 @@ def _read(text: str, scope: Scope, constant: bool) -> Reading:
         return Reading(tex=to_tex(read_formula(text, scope, "").tree))
     except SDEMathError as error:
         if isinstance(error, FormulaError) and error.unknown_name:
-            return Reading(to_tex(parse(text, scope.declares)), str(error), error.unknown_name)
+            return Reading(to_tex(parse(text, scope)), str(error), error.unknown_name)
         return Reading(error=str(error))

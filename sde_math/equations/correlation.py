@@ -1,0 +1,96 @@
+"""The correlation of the noises, and the factor that makes such noises from independent ones."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import sympy
+
+from sde_math.common.arrays import Floats
+from sde_math.common.errors import SDEMathError
+from sde_math.formulas.building import checked
+from sde_math.formulas.formula import naming
+from sde_math.formulas.primitives import Expr, call, exact, product
+from sde_math.formulas.shapes import entry_field, is_list, read_matrix
+
+Rows = tuple[tuple[Expr, ...], ...]
+
+_ROUNDING = 1e-12  # a matrix that was computed is symmetric, with a unit diagonal, only to rounding
+_LEAST_PIVOT = 1e-14
+
+
+def correlation_entries(value: object, m: int) -> list[list[object]]:
+    """For two noises, their one coefficient will do."""
+    rows = [[1, value], [value, 1]] if m == 2 and not is_list(value) else read_matrix(value, "correlation")
+    if (len(rows), len(rows[0])) != (m, m):
+        raise SDEMathError(
+            f"correlation: is {len(rows)}×{len(rows[0])}, but must be {m}×{m}: a row and a column for each noise, "
+            "that is, for each column of the diffusion."
+        )
+    return rows
+
+
+def numeric_factor(correlation: Floats) -> Floats:
+    """The lower-triangular L with L Lᵀ = correlation. A noise that the earlier ones fix has a column of zeros."""
+    faults = {
+        "must be 1, as on all the diagonal. For a covariance matrix, put the standard deviations into the diffusion": (
+            np.diag(np.abs(np.diag(correlation) - 1))
+        ),
+        "must lie between -1 and 1": np.abs(correlation) - 1,
+        "must equal its mirror image: the matrix is symmetric": np.abs(correlation / 2 - correlation.T / 2),
+    }
+    for cause, excess in faults.items():
+        for i, j in np.argwhere(excess > _ROUNDING)[:1]:
+            raise SDEMathError(f"{entry_field('correlation', i, j)}: is {correlation[i, j]:.15g}, but {cause}.")
+    if (least := np.linalg.eigvalsh(correlation)[0]) < -_ROUNDING:
+        raise SDEMathError(
+            f"correlation: no noises have all these correlations at once: the matrix has the eigenvalue {least:.3g}, "
+            "and must be positive semidefinite. Weaken the correlations, or give more digits."
+        )
+    factor: Floats = _cholesky(correlation, _numeric_root)
+    factor /= np.linalg.norm(factor, axis=1, keepdims=True)  # rounding at a tiny pivot must not change a variance
+    factor.flags.writeable = False
+    return factor
+
+
+def symbolic_factor(correlation: Rows) -> Rows:
+    """The same factor, where the entries hold free parameters."""
+    matrix = np.array(correlation, dtype=object)
+    for (i, j), entry in np.ndenumerate(matrix):
+        if not entry.is_Rational and (i == j or entry != matrix[j, i]):
+            raise SDEMathError(
+                f"{entry_field('correlation', i, j)}: holds a parameter that varies in this run, so it must be off "
+                "the diagonal, and written as its mirror image is."
+            )
+    # A singular matrix must not lead to 0/0, nor by rounding to the root of a negative number. With two noises
+    # neither can happen. max(pivot, 0) would hide an impossible matrix, and make the equation count as kinked.
+    slack = exact(_LEAST_PIVOT if len(matrix) > 2 else 0)
+
+    def root(pivot: Expr) -> Expr:
+        return exact(_numeric_root(float(pivot))) if pivot.is_Rational else call("sqrt", checked(pivot + slack))
+
+    with naming("correlation, with its parameters left to vary"):
+        return tuple(tuple(map(sympy.S, row)) for row in _cholesky(matrix, root))
+
+
+def _numeric_root(pivot: float) -> float:
+    return pivot**0.5 if pivot > _LEAST_PIVOT else 0.0
+
+
+def _cholesky(matrix: Any, root: Callable[[Any], Any]) -> Any:
+    """Of floats or of expressions. NumPy's and SymPy's own refuse a singular matrix."""
+    factor = np.zeros_like(matrix)
+    for j in range(len(matrix)):
+        rest = matrix[j:, j] - (factor[j:, :j] * factor[j, :j]).sum(axis=1)
+        if (diagonal := root(rest[0])) != 0:
+            factor[j, j], factor[j + 1 :, j] = diagonal, rest[1:] / diagonal
+    return factor
+
+
+def mixed(diffusion: Rows, factor: Sequence[Sequence[Expr]]) -> Rows:
+    """B L: the diffusion for independent noises."""
+    rows = [[(entry, weights) for entry, weights in zip(row, factor) if entry != 0] for row in diffusion]
+    return tuple(
+        tuple(sympy.Add(*(product(entry, weights[j]) for entry, weights in row)) for j in range(len(factor)))
+        for row in rows
+    )
