@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from sde_math.common.settings import configure as configure
     from sde_math.equations.linear import LinearSDE as LinearSDE
     from sde_math.equations.nonlinear import SDE as SDE
+    from sde_math.equations.text.parse import parse as parse
     from sde_math.integrals.approximation import iterated_integrals as iterated_integrals
     from sde_math.integrals.mean_squares import integral_error as integral_error
     from sde_math.integrals.noise import wiener_noise as wiener_noise
@@ -46,6 +47,7 @@ _NAMES_BY_MODULE = {
     "legendre.tables": ("coefficient",),
     "equations.linear": ("LinearSDE",),
     "equations.nonlinear": ("SDE",),
+    "equations.text.parse": ("parse",),
     "problem.examples": ("example",),
     "problem.problem_file": ("Problem", "load_problem"),
     "schemes.catalogue": ("SCHEMES", "truncation"),

@@ -138,6 +138,7 @@ def test_one_pasted_formula_stays_one_cell_and_doubtful_blocks_are_refused():
 
 
 PIECES = [*"x1 t k 0 2 0,5 1e308 999 . , + - * / ^ ( ) ( ) √ ² ½ e sin( log( max( sqrt( exp( pow( abs(".split(), " "]
+PIECES += [*"if( mod( clip( > <= == [ ]".split(), " and ", " not "]
 
 
 @settings(max_examples=400, derandomize=True, deadline=None, database=None)

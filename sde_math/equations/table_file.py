@@ -22,7 +22,7 @@ Row = tuple[int, list[str]]
 
 _DELIMITERS = "\t;| ,"  # where two do equally well the first wins, because a comma may mark decimals
 _SAMPLED_ROWS = 200
-_PLAIN_SIGNS = str.maketrans({"−": "-", "–": "-", "’": "'", "\u200b": None, "\ufeff": None})
+_PLAIN_SIGNS = {"−": "-", "–": "-", "’": "'", "\u200b": "", "\ufeff": ""}
 
 
 def _number_pattern(mark: str, grouping: str) -> re.Pattern[str]:
@@ -43,8 +43,7 @@ def read_columns(
     if Path(file).suffix.lower() in (".xls", ".xlsx", ".ods"):
         raise SDEMathError(f"{file}: is a workbook. Save the sheet as CSV.")
     text = read_text(os.path.expanduser(file), limits.TABLE_FILE_BYTES)  # noqa: PTH111  (Path's raises for ~nobody)
-    text = unicodedata.normalize("NFKC", text) if not re.search("[²³¹⁰-⁹]", text) else text.replace("\xa0", " ")
-    text = text if text.isascii() else text.translate(_PLAIN_SIGNS)
+    text = re.sub("[^\x00-\x7f²³¹⁰-⁹]", lambda sign: _plain_sign(sign[0]), text)  # 10³ must not become 103
     try:
         delimiter = max(_DELIMITERS, key=lambda candidate: _fitness(text, candidate))
         return _columns(_rows(text, delimiter), delimiter, at, values, decimal)
@@ -52,6 +51,10 @@ def read_columns(
         raise SDEMathError(f"{file}: is not a CSV file ({error}). Check that every quote is closed.") from None
     except SDEMathError as error:
         raise SDEMathError(f"{file}, {error}") from None
+
+
+def _plain_sign(sign: str) -> str:
+    return _PLAIN_SIGNS.get(sign, unicodedata.normalize("NFKC", sign))
 
 
 def _rows(text: str, delimiter: str, most: int = limits.TABLE_ROWS + _SAMPLED_ROWS) -> list[Row]:
@@ -70,9 +73,9 @@ def _is_number(cell: str) -> bool:
 
 
 def _fitness(text: str, delimiter: str) -> tuple[int, int]:
-    rows = [cells for _, cells in _rows(text[:200_000], delimiter, _SAMPLED_ROWS)]
-    numbers = [sum(map(_is_number, cells)) for cells in rows if len(cells) > 1]
-    return sum(count > 1 for count in numbers), sum(count > 0 for count in numbers)
+    """How many rows it makes of two numbers or more, and how few other cells it leaves in them."""
+    rows = [cells for _, cells in _rows(text[:100_000], delimiter, _SAMPLED_ROWS) if _is_data(cells)]
+    return len(rows), -sum(not _is_number(cell) for cells in rows for cell in cells if cell.strip())
 
 
 def _columns(
@@ -113,14 +116,19 @@ def _chosen_places(rows: list[Row], above: list[list[str]], at: object, values: 
         return [_place(wanted, headers, width, key) for key, wanted in (("at", at), ("values", values))]
     if len(filled) == 3 and headers and not headers[-1][filled[0]] and all(headers[-1][place] for place in filled[1:]):
         filled = filled[1:]  # the row labels that pandas and R write
+    while len(filled) > 2 and not any(_is_number(cell) for _, row in rows for cell in row[filled[-1] :][:1]):
+        filled.pop()  # remarks
     if at is None and values is None and len(filled) > 2:
         line, cells = next(row for row in rows if "".join(row[1][filled[2] :]).strip())
         raise SDEMathError(
             f"line {line}: has more than two columns: {quoted(' | '.join(cells))}. Choose them with 'at' and 'values', "
             "each a heading or a column's number. Decimal commas need another separator, such as a semicolon."
         )
+    if at is None and values is None:
+        time_is_second = any(header[filled[1]] in ("t", "time", "Time", "TIME") for header in headers)
+        return filled[::-1] if time_is_second else filled
     if at is None:
-        return [filled[0], filled[1] if values is None else _place(values, headers, width, "values")]
+        return [filled[0], _place(values, headers, width, "values")]
     place = _place(at, headers, width, "at")
     if len(others := [other for other in filled if other != place]) > 1:
         raise SDEMathError("values: is missing. Give the heading or the number of their column.")

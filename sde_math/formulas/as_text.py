@@ -56,13 +56,8 @@ class _Printer(StrPrinter):  # type: ignore[misc]
         super().__init__()
         self._scope = scope
 
-    def _word(self, word: str) -> str:
-        """Letter case matters in the user's names, and not in those of functions."""
-        spellings = (word, word.upper(), word.title(), word.lower())
-        return next((spelling for spelling in spellings if not self._scope.declares(spelling)), word)
-
     def _call(self, name: str, *arguments: Expr) -> str:
-        return f"{self._word(name)}({self.stringify(arguments, ', ')})"
+        return f"{self._scope.free_spelling(name)}({self.stringify(arguments, ', ')})"
 
     def _print_Exp1(self, _: Expr) -> str:
         return self._call("exp", 1)
@@ -117,13 +112,13 @@ class _Printer(StrPrinter):  # type: ignore[misc]
         return f"{left} {relation.rel_op} {right}"
 
     def _print_And(self, joint: Expr) -> str:
-        return str(self.stringify(joint.args, f" {self._word('and')} ", PRECEDENCE["And"]))
+        return str(self.stringify(joint.args, f" {self._scope.free_spelling('and')} ", PRECEDENCE["And"]))
 
     def _print_Or(self, joint: Expr) -> str:
-        return str(self.stringify(joint.args, f" {self._word('or')} ", PRECEDENCE["Or"]))
+        return str(self.stringify(joint.args, f" {self._scope.free_spelling('or')} ", PRECEDENCE["Or"]))
 
     def _print_Not(self, negated: Expr) -> str:
-        return f"{self._word('not')} ({self._print(negated.args[0])})"
+        return f"{self._scope.free_spelling('not')} ({self._print(negated.args[0])})"
 
     def _print_ITE(self, choice: Expr) -> str:
         return f"({self._print(choice.to_nnf())})"

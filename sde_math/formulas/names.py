@@ -88,6 +88,10 @@ class Scope:
         name = self.declared_as(typed)
         return None if name is None else self._roles.get(name, "variable")
 
+    def free_spelling(self, word: str) -> str:
+        """A spelling of a function that the user has not taken. Letter case matters only in the user's names."""
+        return next((one for one in (word, word.upper(), word.title(), word.lower()) if not self.declares(one)), word)
+
     def is_numbered_like_variables(self, typed: str) -> bool:
         return bool(self._series and self._numbered.fullmatch(canonical(typed)))
 

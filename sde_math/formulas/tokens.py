@@ -8,8 +8,8 @@ from typing import Literal
 from sde_math.common.errors import SDEMathError, quoted
 from sde_math.formulas import limits
 
-_SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹"
-_PLAIN_EXPONENT = str.maketrans(_SUPERSCRIPTS + "⁻⁺", "0123456789-+")
+SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹"
+PLAIN_EXPONENT = str.maketrans(SUPERSCRIPTS + "⁻⁺", "0123456789-+")
 _FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 COMPARISONS = "<≤>≥≡≠"
 LOGICAL_SIGNS = {"and": "∧", "or": "∨", "not": "¬"}
@@ -33,10 +33,10 @@ _SIGNS = {
 }
 _TOKEN = re.compile(
     rf"""(?P<space>[\s\u200b\ufeff]+)
-    | (?P<superscript>[⁻⁺]?[{_SUPERSCRIPTS}]+)
+    | (?P<superscript>[⁻⁺]?[{SUPERSCRIPTS}]+)
     | (?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+−]?[0-9]+)?)
     | (?P<fraction>[¼-¾⅐-⅞])
-    | (?P<name>[^\W\d_{_SUPERSCRIPTS}](?:_\{{\w+\}}|[^\W{_SUPERSCRIPTS}]|[\u0300-\u036f])*)
+    | (?P<name>[^\W\d_{SUPERSCRIPTS}](?:_\{{\w+\}}|[^\W{SUPERSCRIPTS}]|[\u0300-\u036f])*)
     | (?P<sign>\*\*|[<>=!~]=|<>|&&|\|\||.)""",
     re.VERBOSE | re.DOTALL,
 )
@@ -91,7 +91,7 @@ def tokenize(text: str) -> list[Token]:
 
 def _plain_form(group: str, typed: str, column: int) -> tuple[Kind, str]:
     if group == "superscript":
-        return "superscript", typed.translate(_PLAIN_EXPONENT)
+        return "superscript", typed.translate(PLAIN_EXPONENT)
     plain = unicodedata.normalize("NFKC", typed)
     if group == "number":
         return "number", plain.replace("−", "-")

@@ -1,0 +1,1 @@
+"""Equations as a paper writes them, to the arguments of `SDE`."""
