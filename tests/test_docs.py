@@ -26,7 +26,7 @@ def test_python_examples(page, tmp_path, monkeypatch):
 
 def test_problem_files():
     problems = [problem_from_toml(text, "docs") for text in blocks("docs/problem-file.md", "toml")]
-    assert [sm.solve(problem.equation, **problem.run).t[-1] for problem in problems] == [1, 100]
+    assert [sm.solve(problem.equation, **problem.run).t[-1] for problem in problems] == [1, 2, 100]
 
 
 @pytest.mark.parametrize("page", ["docs/commands.md", "docs/coefficients.md"])

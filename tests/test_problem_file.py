@@ -1,3 +1,4 @@
+import doctest
 import errno
 import os
 
@@ -67,7 +68,7 @@ def test_a_greek_parameter_needs_no_quotes(tmp_path):
 @pytest.mark.parametrize(
     ("content", "fragments"),
     [
-        (TEXT.replace("format = 1", "format = 2\nnovelty = 1"), ("format", "2", "newer")),
+        (TEXT.replace("format = 1", "format = 3\nnovelty = 1"), ("format", "3", "newer")),
         (TEXT.replace("diffusion", "difusion"), ("difusion", "'diffusion'")),
         (TEXT.replace("dt =", "dtt ="), ("dtt", "'dt'")),
         (TEXT.replace("[run]", "[runs]"), ("runs", "'run'")),
@@ -78,14 +79,84 @@ def test_a_greek_parameter_needs_no_quotes(tmp_path):
         ("[equation]\nA = [[1]]\nF = [[1]]", ('kind = "linear"',)),
         ("a = " + "[" * 50_000, ("nested",)),
         ("a = {b" + '."="' * 200_000 + " = 1}", ("nested",)),
-        ("#" * 2_000_000, ("limit",)),
+        (TEXT + "[jumps]", ("Jumps are not supported",)),
+        (TEXT.replace("x0 =", 'text = "dx = dW"\nx0 ='), ("text", "in place of")),
+        ('[equation]\nkind = "linear"\nA = 1\nF = 1\nx0 = 0\n[bounds]', ("bounds", "linear system has none")),
         (b"\x89PNG\0\0\x01\x02" + bytes(range(1, 256)), ("not a text file",)),
     ],
-    ids=range(13),
+    ids=range(15),
 )
 def test_a_bad_file_is_refused_by_name(tmp_path, content, fragments):
     with refused("problem.toml", *fragments):
         load(tmp_path, content)
+
+
+def test_a_file_over_the_limit_is_refused_unread(tmp_path):
+    with (tmp_path / "huge.toml").open("wb") as stream:
+        stream.truncate(10**8)
+    with refused("huge.toml", "limit"):
+        sm.load_problem(tmp_path / "huge.toml")
+
+
+def test_equations_as_text_with_every_section_and_a_table_beside_the_file(tmp_path):
+    (tmp_path / "data").mkdir()
+    (tmp_path / "data" / "u.csv").write_text("t,u\n0,1\n2,5\n")
+    problem = load(
+        tmp_path,
+        """[equation]
+        text = "dx = rate dt + dW1; dy = σ dW2; x(0) = normal(0, 1); y(0) = 1; k = 2σ"
+        correlation = 0.5
+        [parameters]
+        σ = 3
+        [definitions]
+        rate = "k*φ(t)"
+        [bounds]
+        y = { lower = 0, upper = inf }
+        [tables."φ"]
+        File = "data/u.csv"
+        """,
+    )
+    assert problem.equation == sm.SDE(
+        ["rate", 0], [[1, 0], [0, "σ"]], ["normal(0, 1)", 1], {"k": "2σ", "σ": 3}, ["x", "y"], "ito",
+        {"rate": "k*φ(t)"}, {"φ": {"at": [0, 2], "values": [1, 5]}}, [[1, 0.5], [0.5, 1]], {"y": {"lower": 0}},
+    )  # fmt: skip
+    (tmp_path / "data" / "u.csv").unlink()
+    problem.save(tmp_path / "saved.toml")
+    assert sm.load_problem(tmp_path / "saved.toml") == problem
+    exec(problem.to_python().partition("solution =")[0], names := {})
+    assert names["equation"] == problem.equation
+
+
+@pytest.mark.parametrize(
+    ("changes", "settings", "version"),
+    [
+        ({"drift": "step(1 - x)*and", "parameters": {"step": "floor(2.5)", "and": "1/3"}}, {}, 1),
+        ({"drift": "x/(exp(x) - 1) + Heaviside(x)"}, {"run": {"hold": "step", "dt": "1/8"}, "title": "a < b"}, 1),
+        *[({"drift": text}, {}, 2) for text in ("step(x)", "x > 0", "exprel(x)", "Ceiling (x)")],
+        ({"x0": "normal(0, 1)"}, {}, 2),
+        ({"parameters": {"a": 1, "b": "2*a"}}, {}, 2),
+        ({"definitions": {"a": 1}}, {}, 2),
+        ({"correlation": [[1]]}, {}, 2),
+        ({"bounds": {"x": (0, 1)}}, {}, 2),
+        ({"tables": {"u": {"at": [0, 1], "values": [0, 1]}}}, {}, 2),
+        ({}, {"run": {"t1": "ceil(2.5)"}}, 2),
+        ({}, {"description": "é" * 500_000}, 2),
+    ],
+)
+def test_a_file_has_format_2_only_if_the_first_reader_could_not_read_it(changes, settings, version):
+    assert sm.Problem(sm.SDE(0, 1, 0).changed(**changes), **settings).to_toml().startswith(f"format = {version}\n")
+
+
+def test_a_file_of_format_1_is_laid_out_as_ever():
+    text = 'format = 1\n\n[equation]\ndrift = ["k"]\ndiffusion = [["1"]]\nx0 = [0]\n\n[parameters]\nk = 2\n'
+    assert sm.Problem(sm.SDE("k", 1, 0, {"k": 2})).to_toml() == text
+
+
+@pytest.mark.parametrize("name", ["SDE", "LinearSDE", "parse", "Problem", "load_problem", "example"])
+def test_the_example_in_the_help_runs(name):
+    test = doctest.DocTestParser().get_doctest(getattr(sm, name).__doc__, {}, name, None, None)
+    assert test.examples[0].source == "import sde_math as sm\n"
+    assert doctest.DocTestRunner().run(test).failed == 0
 
 
 def test_every_run_key_is_an_argument_of_solve():

@@ -19,5 +19,24 @@ def example_file(name: str) -> Path:
 
 
 def example(name: str) -> Problem:
-    """A bundled example, by the name that `sde-math examples` lists."""
+    """A bundled example.
+
+    Parameters
+    ----------
+    name : str
+        One of those that ``sde-math examples`` lists, such as "gbm", "lorenz", "sir" or "heston".
+
+    Returns
+    -------
+    Problem
+
+    Examples
+    --------
+    >>> import sde_math as sm
+    >>> problem = sm.example("sir")
+    >>> problem.equation.variables
+    ('S', 'I', 'R')
+    >>> sm.solve(problem.equation, **problem.run | {"paths": 5}).final.shape
+    (5, 3)
+    """
     return load_problem(example_file(name))

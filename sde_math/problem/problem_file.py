@@ -4,8 +4,9 @@ import inspect
 import re
 import tomllib
 import unicodedata
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import tomlkit
@@ -15,15 +16,25 @@ from sde_math.common.files import read_text, write_text
 from sde_math.common.settings import PathLike
 from sde_math.equations.linear import LinearSDE
 from sde_math.equations.nonlinear import SDE
+from sde_math.equations.table_input import table_keys
+from sde_math.equations.text.parse import parse
 from sde_math.formulas import limits
 from sde_math.formulas.formula import read_integer
+from sde_math.formulas.names import Scope
+from sde_math.formulas.shapes import read_keys
+from sde_math.formulas.syntax import is_first_syntax
 
-FORMAT = 1
+FORMAT = 2
+"""The newest that is read. A file is written in the oldest format that can hold it."""
+_FIRST_FORMAT_BYTES = 1_000_000
+_KEYS_OF_FORMAT_2 = ("definitions", "tables", "correlation", "bounds")
 RUN_KEYS = (
     *("scheme", "t0", "t1", "dt", "c", "q", "paths", "seed"),
     *("keep", "save_every", "hold", "backend", "workers", "time_limit"),
 )
-_SECTIONS = ("format", "title", "description", "equation", "parameters", "run", "chart")
+_OWN_SECTIONS = ("parameters", "definitions", "bounds", "tables")
+"""Arguments of the equation that have a section to themselves."""
+_SECTIONS = ("format", "title", "description", "equation", *_OWN_SECTIONS, "run", "chart")
 _KINDS: dict[str, type[SDE] | type[LinearSDE]] = {"nonlinear": SDE, "linear": LinearSDE}
 _LONG_DOTTED_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){50}""")
 VIEWS = ("trajectories", "mean", "variance", "phase", "histogram")
@@ -31,34 +42,68 @@ VIEWS = ("trajectories", "mean", "variance", "phase", "histogram")
 
 @dataclass(frozen=True)
 class Problem:
-    """An equation with the arguments of `solve`: `solve(problem.equation, **problem.run)`."""
+    """An equation with the settings of its run: what a problem file holds.
+
+    Attributes
+    ----------
+    equation : SDE or LinearSDE
+    run : dict
+        Arguments of `solve`, such as ``scheme``, ``t1`` and ``dt``.
+    title, description : str
+    view : str or None
+        The chart that shows this problem best: "trajectories", "mean", "variance", "phase" or "histogram".
+
+    Examples
+    --------
+    >>> import sde_math as sm
+    >>> problem = sm.Problem(sm.SDE("-x", 1, 0), {"t1": 1, "dt": 0.1, "seed": 1}, "Relaxation")
+    >>> sm.solve(problem.equation, **problem.run).x.shape
+    (1, 11, 1)
+    >>> problem.to_toml().splitlines()[:2]
+    ['format = 1', 'title = "Relaxation"']
+    """
 
     equation: SDE | LinearSDE
     run: dict[str, Any] = field(default_factory=dict)
     title: str = ""
     description: str = ""
     view: str | None = None
-    """The chart that shows this problem best."""
 
     def save(self, path: PathLike) -> None:
+        """Write the problem file. It carries the data of the equation's tables."""
         write_text(path, self.to_toml())
 
     def to_toml(self) -> str:
+        """The text of the problem file."""
         arguments = self.equation.arguments()
-        parameters = arguments.pop("parameters", None)
+        *own, (_, tables) = ((name, arguments.pop(name, {})) for name in _OWN_SECTIONS)
         kind = {"kind": "linear"} if isinstance(self.equation, LinearSDE) else {}
         sections = {
-            "format": FORMAT,
             "title": self.title,
             "description": self.description,
             "equation": {key: _laid_out(value) for key, value in (kind | arguments).items()},
-            "parameters": parameters,
+            **dict(own),
             "run": {key: value for key, value in self.run.items() if value is not None},
             "chart": self.view and {"view": self.view},
         }
         text = tomlkit.dumps({name: section for name, section in sections.items() if section})
         # tomlkit writes the escape character as TOML 1.1 does, which Python's own reader refuses.
-        return re.sub(r"\\(.)", lambda m: r"\u001b" if m[1] == "e" else m[0], text)
+        text = re.sub(r"\\(.)", lambda m: r"\u001b" if m[1] == "e" else m[0], text)
+        text = "\n" * text.startswith("[") + text + "".join(_table_text(*table) for table in tables.items())
+        return f"format = {self._format(text)}\n{text}"
+
+    def _format(self, text: str) -> int:
+        """1 if the first release can read the file, which is `text` below its first line."""
+        arguments, names = self.equation.arguments(), self.equation.declarations
+        scopes = {"u": names.scope_of_time}
+        fits_the_first = (
+            len(f"format = 1\n{text}".encode(errors="replace")) <= _FIRST_FORMAT_BYTES
+            and not names.derived
+            and not any(key in arguments for key in _KEYS_OF_FORMAT_2)
+            and all(_is_first_syntax(value, scopes.get(key, names.scope)) for key, value in arguments.items())
+            and _is_first_syntax(self.run, Scope())
+        )
+        return 1 if fits_the_first else 2
 
     def to_python(self) -> str:
         """A script that solves this problem and draws it."""
@@ -73,19 +118,64 @@ class Problem:
         return "\n".join(lines)
 
 
+def _is_first_syntax(value: object, scope: Scope) -> bool:
+    return all(is_first_syntax(text, scope) for text in set(_texts(value)))
+
+
+def _texts(value: object) -> Iterator[str]:
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, list | tuple | Mapping):
+        for item in value.values() if isinstance(value, Mapping) else value:
+            yield from _texts(item)
+
+
+def _table_text(name: str, table: Mapping[str, Any]) -> str:
+    """tomlkit takes minutes over a long list. Python prints a list of finite floats as TOML does."""
+    heading = f"[tables.{tomlkit.key(name).as_string()}]"
+    return f'\n{heading}\nbetween = "{table["between"]}"\nat = {table["at"]}\nvalues = {table["values"]}\n'
+
+
 def _laid_out(value: Any) -> Any:
     is_long_matrix = isinstance(value, list) and isinstance(value[0], list) and len(repr(value)) > 70
     return tomlkit.item(value).multiline(True) if is_long_matrix else value
 
 
 def load_problem(path: PathLike) -> Problem:
-    """Read a problem file."""
-    return problem_from_toml(read_text(path, limits.PROBLEM_FILE_BYTES), str(path))
+    """Read a problem file.
+
+    Parameters
+    ----------
+    path : str or path
+        A TOML file. The files of its tables are looked for from its folder.
+
+    Returns
+    -------
+    Problem
+
+    Raises
+    ------
+    SDEMathError
+        If the file cannot be read. The message names the key or the line, and the cause.
+
+    Examples
+    --------
+    >>> import sde_math as sm
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "decay.toml")
+    ...     _ = path.write_text('equation.text = "dx = -x dt + dW; x(0) = 1"\\nrun = {t1 = 2, dt = 0.1}')
+    ...     problem = sm.load_problem(path)
+    >>> problem.equation.variables, problem.run
+    (('x',), {'t1': 2, 'dt': 0.1})
+    """
+    return problem_from_toml(read_text(path, limits.PROBLEM_FILE_BYTES), str(path), Path(path).parent)
 
 
-def problem_from_toml(text: str, name: str) -> Problem:
+def problem_from_toml(text: str, name: str, folder: PathLike = "") -> Problem:
+    """The names of tables' files start at `folder`."""
     try:
-        return _problem(_document(text))
+        return _problem(_document(text), folder)
     except SDEMathError as error:
         raise SDEMathError(f"{name}: {error}") from None
 
@@ -128,14 +218,7 @@ def _table(value: object, keys: Iterable[str], name: str) -> dict[str, Any]:
     """A table with its keys in their proper spelling."""
     if not isinstance(value, Mapping):
         raise SDEMathError(f"{name}: must be a section, begun by a line [{name}].")
-    valid = list(keys)
-    table = {}
-    for typed, entry in value.items():
-        key = choose(typed.replace("-", "_"), valid, name)
-        if key in table:
-            raise SDEMathError(f"{name}: '{key}' is given twice. Remove one.")
-        table[key] = entry
-    return table
+    return read_keys(value, keys, name)
 
 
 def _text(value: object, name: str) -> str:
@@ -149,17 +232,19 @@ def _lookup(table: object, key: str, default: object) -> object:
     return next((value for typed, value in items if typed.lower() == key), default)
 
 
-def _problem(document: dict[str, Any]) -> Problem:
+def _problem(document: dict[str, Any], folder: PathLike) -> Problem:
     # First of all, because a newer format may have keys that are unknown here.
     version = read_integer(_lookup(document, "format", FORMAT), "format", 1, 10**9)
     if version > FORMAT:
         raise SDEMathError(f"format: {version} is newer than this program reads ({FORMAT}). Update SDE-MATH.")
     sections = _table(document, _SECTIONS, "top level")
     if "equation" not in sections:
-        raise SDEMathError("equation: the section is missing. Add [equation] with drift, diffusion and x0.")
+        raise SDEMathError(
+            "equation: the section is missing. Add [equation] with text, or with drift, diffusion and x0."
+        )
     view = _table(sections.get("chart", {}), ["view"], "chart").get("view")
     return Problem(
-        _equation(sections["equation"], sections.get("parameters")),
+        _equation(sections, folder),
         _table(sections.get("run", {}), RUN_KEYS, "run"),
         _text(sections.get("title", ""), "title"),
         _text(sections.get("description", ""), "description"),
@@ -167,16 +252,40 @@ def _problem(document: dict[str, Any]) -> Problem:
     )
 
 
-def _equation(section: object, parameters: object) -> SDE | LinearSDE:
-    kind = _KINDS[choose(_lookup(section, "kind", "nonlinear"), _KINDS, "kind")]
-    if kind is SDE and _lookup(section, "a", None) is not None and _lookup(section, "f", None) is not None:
-        raise SDEMathError('equation: A and F belong to a linear system. Add kind = "linear".')
-    signature = inspect.signature(kind).parameters
-    arguments = _table(section, [*signature, "kind"], "equation")
+def _equation(sections: Mapping[str, Any], folder: PathLike) -> SDE | LinearSDE:
+    section = {"text": sections["equation"]} if isinstance(sections["equation"], str) else sections["equation"]
+    make = _maker(section)
+    signature = inspect.signature(make).parameters
+    arguments = _table(section, [*signature, "kind", *(["text"] if make is SDE else [])], "equation")
     arguments.pop("kind", None)
     for name, parameter in signature.items():
         if parameter.default is parameter.empty and name not in arguments:
             raise SDEMathError(f"{name}: is missing. Add it under [equation].")
-    if parameters is not None and arguments.setdefault("parameters", parameters) is not parameters:
-        raise SDEMathError("parameters: are given twice. Keep them under [parameters] only.")
-    return kind(**arguments)
+    for name in (name for name in _OWN_SECTIONS if name in sections):
+        if name not in signature:
+            raise SDEMathError(f"{name}: a linear system has none. Write it with drift and diffusion instead.")
+        if name in arguments:
+            raise SDEMathError(f"{name}: are given twice. Keep them under [{name}] only.")
+        arguments[name] = sections[name]
+    if isinstance(tables := arguments.get("tables"), Mapping):
+        arguments["tables"] = {name: _located(table, f"tables, {name}", folder) for name, table in tables.items()}
+    return make(**arguments)
+
+
+def _maker(section: object) -> Callable[..., SDE | LinearSDE]:
+    def has(key: str) -> bool:
+        return _lookup(section, key, None) is not None
+
+    kind = _KINDS[choose(_lookup(section, "kind", "nonlinear"), _KINDS, "kind")]
+    if kind is SDE and has("a") and has("f"):
+        raise SDEMathError('equation: A and F belong to a linear system. Add kind = "linear".')
+    if has("text") and (kind is LinearSDE or has("drift") or has("diffusion")):
+        raise SDEMathError("equation: text stands in place of drift and diffusion, or of A and F. Keep one of them.")
+    return parse if has("text") else kind
+
+
+def _located(table: object, field: str, folder: PathLike) -> dict[str, Any]:
+    keys = table_keys(table, field)
+    if isinstance(file := keys.get("file"), str) and not file.startswith("~"):
+        keys["file"] = Path(folder, file)
+    return keys
