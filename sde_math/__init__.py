@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from sde_math.accuracy.advice import advise as advise
     from sde_math.accuracy.convergence import convergence as convergence
     from sde_math.accuracy.study import Study as Study
+    from sde_math.checking.estimate import ErrorEstimate as ErrorEstimate
     from sde_math.common.errors import Cancelled as Cancelled
     from sde_math.common.errors import SDEMathError as SDEMathError
     from sde_math.common.errors import SDEMathWarning as SDEMathWarning
@@ -25,6 +26,11 @@ if TYPE_CHECKING:
     from sde_math.problem.examples import example as example
     from sde_math.problem.problem_file import Problem as Problem
     from sde_math.problem.problem_file import load_problem as load_problem
+    from sde_math.questions.expecting import Expectation as Expectation
+    from sde_math.questions.expecting import expectation as expectation
+    from sde_math.questions.sweeping import sweep as sweep
+    from sde_math.questions.swept import Sweep as Sweep
+    from sde_math.results.solution import Observed as Observed
     from sde_math.results.solution import Solution as Solution
     from sde_math.schemes.catalogue import SCHEMES as SCHEMES
     from sde_math.schemes.catalogue import truncation as truncation
@@ -38,6 +44,7 @@ _NAMES_BY_MODULE = {
     "accuracy.advice": ("Advice", "advise"),
     "accuracy.convergence": ("convergence",),
     "accuracy.study": ("Study",),
+    "checking.estimate": ("ErrorEstimate",),
     "common.errors": ("Cancelled", "SDEMathError", "SDEMathWarning"),
     "common.progress": ("Progress",),
     "common.settings": ("configure",),
@@ -52,7 +59,10 @@ _NAMES_BY_MODULE = {
     "problem.problem_file": ("Problem", "load_problem"),
     "schemes.catalogue": ("SCHEMES", "truncation"),
     "schemes.structure": ("noise_kind",),
-    "results.solution": ("Solution",),
+    "questions.expecting": ("Expectation", "expectation"),
+    "questions.sweeping": ("sweep",),
+    "questions.swept": ("Sweep",),
+    "results.solution": ("Observed", "Solution"),
     "solving.solver": ("Estimate", "estimate", "solve"),
 }
 _MODULE_OF = {name: module for module, names in _NAMES_BY_MODULE.items() for name in names}

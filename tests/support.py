@@ -70,3 +70,15 @@ def wait_until(condition, seconds=60):
     while not condition():
         assert time.monotonic() < deadline, "the condition never held"
         time.sleep(0.01)
+
+
+def warning_with(result, *fragments):
+    """The one warning that holds every fragment."""
+    found = [sentence for sentence in result.warnings if all(part in sentence for part in fragments)]
+    assert len(found) == 1, result.warnings
+    return found[0]
+
+
+def near(sample, expected, bias=0.0):
+    """Whether a sample's mean is within four standard errors, and that bias, of the expected one."""
+    return abs(np.mean(sample) - expected) < 4 * np.std(sample) / len(sample) ** 0.5 + bias

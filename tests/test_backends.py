@@ -12,8 +12,10 @@ from numpy.testing import assert_allclose
 from support import TEST_SYSTEM, python, refused
 
 import sde_math as sm
+from sde_math.backends import availability
 from sde_math.costs import resources
-from sde_math.problem.options import read_options
+from sde_math.problem.options import Options
+from sde_math.problem.run import read_run
 from sde_math.solving.plan import make_plan
 
 RUN = {"scheme": "ito-1.5", "t1": 1, "dt": 0.02, "q": 3, "seed": 1, "paths": 20_000, "backend": "numpy"}
@@ -67,7 +69,7 @@ def test_threads_and_executors_change_nothing(backend):
 
 def test_processes_change_nothing(monkeypatch):
     monkeypatch.setattr(resources, "_WORTH_PROCESSES", 0)
-    assert make_plan(TEST_SYSTEM, read_options(TEST_SYSTEM, RUN | {"workers": 2})).resources.workers.processes
+    assert make_plan(read_run(Options(TEST_SYSTEM, **RUN, workers=2))).resources.workers.processes
     assert_identical(sm.solve(TEST_SYSTEM, **RUN, workers=1), sm.solve(TEST_SYSTEM, **RUN, workers=2))
 
 
@@ -83,7 +85,7 @@ print(small.backend, sm.estimate(sde, t1=1, dt=0.01, paths=10**6).backend, {"num
 
 
 def test_without_numba_auto_runs_and_asking_for_it_is_refused(monkeypatch):
-    monkeypatch.setattr(resources, "numba_version", lambda: None)
+    monkeypatch.setattr(availability, "numba_version", lambda: None)
     assert sm.estimate(TEST_SYSTEM, **RUN | {"backend": "auto", "paths": 10**7}).backend == "numpy"
     with refused("backend", '"fast"'):
         sm.solve(TEST_SYSTEM, **RUN | {"backend": "numba"})

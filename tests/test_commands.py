@@ -122,7 +122,7 @@ def test_the_companion_of_a_csv_file_is_checked_before_the_run(tmp_path, capsys)
 def test_anothers_file_in_a_shared_folder_is_refused_before_the_run(name, capsys, monkeypatch):
     problem, nobody = sm.example("gbm"), 65534
     monkeypatch.setattr("sde_math.cli.inputs.open_problem", lambda name: problem)  # nobody may not read the checkout
-    assert main(ENDLESS_RUN) == 2 and "time_limit" in capsys.readouterr().err
+    assert main(ENDLESS_RUN) == 2 and "--time-limit" in capsys.readouterr().err
     with tempfile.TemporaryDirectory() as folder:
         Path(folder).chmod(0o1777)
         Path(folder, name).write_text("earlier")

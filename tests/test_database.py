@@ -36,7 +36,7 @@ def stored(home):
 
 def right_run():
     """The warnings of a run that needs coefficients, once it is known to be right."""
-    solution = sm.solve(TEST_SYSTEM, "ito-2.0", t1=0.4, dt=0.2, q=2, noise=[CASE["noise"]])
+    solution = sm.solve(TEST_SYSTEM, "ito-2.0", t1=0.4, dt=0.2, q=2, noise=[CASE["noise"]], check=False)
     np.testing.assert_allclose(solution.final[0], CASE["end"]["ito-2.0"], atol=1e-11)
     return " ".join(solution.warnings)
 

@@ -1,7 +1,10 @@
 """Every example in the docs is run."""
 
+import doctest
+import inspect
 import re
 import shlex
+from typing import Any
 
 import pytest
 from support import ROOT
@@ -52,6 +55,32 @@ def test_links_lead_somewhere(page):
             assert anchor in [heading.lower().replace(" ", "-") for heading in headings], anchor
 
 
-def test_the_library_page_names_the_whole_public_interface():
-    text = (ROOT / "docs" / "library.md").read_text(encoding="utf-8")
-    assert [name for name in sm.__all__ if name not in text or not getattr(sm, name)] == []
+PUBLIC = {name: getattr(sm, name) for name in sm.__all__}
+DOCUMENTED = [name for name, value in PUBLIC.items() if callable(value)]
+
+
+def test_the_library_page_has_every_public_name_and_argument_as_code():
+    text = re.sub(r"```.*?```", "", (ROOT / "docs" / "library.md").read_text(encoding="utf-8"), flags=re.DOTALL)
+    in_code = set(re.findall(r"\w+", " ".join(re.findall(r"`([^`]+)`", text))))
+    functions = (sm.solve, sm.convergence, sm.advise, sm.sweep, sm.expectation, sm.SDE, sm.LinearSDE)
+    arguments = {name for function in functions for name in inspect.signature(function).parameters}
+    assert {*PUBLIC, *arguments} - in_code == set()
+
+
+@pytest.mark.parametrize("name", DOCUMENTED)
+def test_help_is_a_manual_whose_example_runs(name, home, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    value, text = PUBLIC[name], inspect.getdoc(PUBLIC[name])
+    result = doctest.DocTestRunner().run(doctest.DocTestParser().get_doctest(text, {}, name, None, None))
+    assert result.attempted > 1 and not result.failed
+    if inspect.isfunction(value):
+        signature = inspect.signature(value)
+        assert signature.return_annotation is None or "Returns\n---" in text
+        for parameter in signature.parameters.values():
+            assert re.search(rf"^(\w+, )*\**{parameter.name}(, \w+)* : ", text, re.MULTILINE), parameter.name
+            assert parameter.annotation not in (object, Any, parameter.empty), parameter.name
+
+
+def test_t1_and_dt_are_visibly_needed():
+    needed = [name for name, one in inspect.signature(sm.solve).parameters.items() if one.default is one.empty]
+    assert needed == ["equation", "t1", "dt"]

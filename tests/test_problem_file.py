@@ -10,8 +10,7 @@ from support import refused
 import sde_math as sm
 from sde_math.common.files import decode
 from sde_math.problem.examples import example_files
-from sde_math.problem.options import DEFAULTS
-from sde_math.problem.problem_file import RUN_KEYS, problem_from_toml
+from sde_math.problem.problem_file import problem_from_toml
 
 TEXT = """format = 1
 title = "Système café"
@@ -157,10 +156,6 @@ def test_the_example_in_the_help_runs(name):
     test = doctest.DocTestParser().get_doctest(getattr(sm, name).__doc__, {}, name, None, None)
     assert test.examples[0].source == "import sde_math as sm\n"
     assert doctest.DocTestRunner().run(test).failed == 0
-
-
-def test_every_run_key_is_an_argument_of_solve():
-    assert set(RUN_KEYS) == set(DEFAULTS) - {"noise", "executor"}
 
 
 @pytest.mark.parametrize("name", example_files())

@@ -201,5 +201,5 @@ def test_a_bad_export_path_is_refused(tmp_path, name, cause):
 def test_an_unstable_step_is_named_before_it_overflows_but_true_growth_is_not():
     assert "too large for the scheme" in sm.solve(sm.SDE("-x^3", 1, 10), "euler", t1=0.3, dt=0.1).warnings[0]
     assert "too large for the scheme" in sm.solve(sm.SDE("-50x", 1, 1), t1=1, dt=0.1).warnings[0]
-    assert sm.solve(sm.SDE("20x", "x", 1), t1=1, dt=0.01).warnings == []
-    assert sm.solve(sm.SDE("5*(1e6 - x)", 1, 0), t1=1, dt=0.1).warnings == []
+    assert sm.solve(sm.SDE("20x", "x", 1), t1=1, dt=0.01, seed=1, check=False).warnings == []
+    assert sm.solve(sm.SDE("5*(1e6 - x)", 1, 0), t1=1, dt=0.1, seed=1).warnings == []

@@ -11,20 +11,23 @@ from typing import Any
 import numpy as np
 
 from sde_math.accuracy.candidates import Candidate, Candidates
-from sde_math.accuracy.convergence import require_nonlinear
 from sde_math.accuracy.pathwise import Trial
+from sde_math.accuracy.requests import AdviceOptions
 from sde_math.common.errors import SDEMathError, collecting_warnings, warn
-from sde_math.common.progress import Callback, monitoring, note, part_of
+from sde_math.common.progress import monitoring, note, part_of
 from sde_math.common.wording import counted, duration, round_up
-from sde_math.equations.nonlinear import SDE
-from sde_math.formulas.formula import read_integer, read_positive
-from sde_math.integrals.noise import SeededNoise
+from sde_math.costs.resources import seconds_here
+from sde_math.error_analysis.scenario import Scenario
+from sde_math.integrals.noise import SeededNoise, Stream
+from sde_math.problem.declaring import taking
 from sde_math.problem.grid import read_interval
-from sde_math.problem.options import MOST, read_options, refuse_unknown
+from sde_math.problem.options import Options
+from sde_math.problem.readers import MOST
+from sde_math.problem.run import read_run
 from sde_math.schemes.catalogue import CATALOGUE
 from sde_math.solving.plan import make_plan
 
-_NOISE = SeededNoise(0, stream=2)
+_NOISE = SeededNoise(0, Stream.ADVICE)
 _STAGE = "Choosing a scheme"
 _AIM, _CLOSE_ENOUGH = 0.88, 0.6  # shares of the tolerance
 _ROUNDS = 8
@@ -36,16 +39,37 @@ _MOST_FAILED_SHARE = 0.01
 _DEFAULT_TIME_LIMIT = 3600
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Advice:
+    """What `advise` returns.
+
+    Attributes
+    ----------
+    settings : dict
+        Scheme, dt and q, for `solve(sde, t1=…, **settings)`.
+    steps : int
+    error : float
+        The RMS error to expect at t1.
+    measured : bool
+        False if the setting itself was too dear for a pilot run, and its error is extrapolated.
+    warnings : list of str
+
+    Examples
+    --------
+    >>> import sde_math as sm
+    >>> advice = sm.advise(sm.SDE("-x", "x", 1), t1=1, tolerance=0.01)
+    >>> advice.error < 0.01, advice.steps * advice.settings["dt"]
+    (True, 1.0)
+    """
+
     settings: dict[str, Any]
-    """Scheme, dt and q, for `solve(sde, t1=…, **settings)`."""
     steps: int
     error: float
-    """The RMS error to expect at t1."""
     measured: bool
-    """False if the setting itself was too dear for a pilot run, and its error is extrapolated."""
     warnings: list[str]
+
+    def __repr__(self) -> str:
+        return f"<Advice: {self}>"
 
     def __str__(self) -> str:
         return (
@@ -64,37 +88,41 @@ class _Measurement:
     lost_share: float
 
 
-def advise(
-    sde: SDE,
-    *,
-    t0: object = 0,
-    t1: object = None,
-    tolerance: object = None,
-    paths: object = 1000,
-    time_limit: object = None,
-    progress: Callback | None = None,
-    **misspelt: object,
-) -> Advice:
-    """Choose the setting that reaches an RMS error of `tolerance` at t1 most cheaply for that many paths.
+@taking(AdviceOptions)
+def advise(options: AdviceOptions) -> Advice:
+    """Choose the scheme, step and truncation that reach an RMS error at t1 most cheaply.
 
-    If no setting does within `time_limit` seconds (an hour), the refusal names a tolerance that can be reached.
+    {parameters}
+
+    Returns
+    -------
+    Advice
+
+    Raises
+    ------
+    SDEMathError
+        If no setting does within the time limit, here an hour by default. It names a tolerance that can be reached.
+
+    Examples
+    --------
+    >>> import sde_math as sm
+    >>> sde = sm.SDE("-x", "cos(x)", 1)
+    >>> advice = sm.advise(sde, t1=1, tolerance=1e-3)
+    >>> sm.solve(sde, t1=1, paths=1000, seed=1, **advice.settings).error.path < 1.5e-3
+    True
     """
-    refuse_unknown(misspelt, ("t0", "t1", "tolerance", "paths", "time_limit", "progress"))
-    sde = require_nonlinear(sde)
-    start, end = read_interval(t0, t1)
-    wanted = min(read_positive(tolerance, "tolerance"), 1e100)
-    limit = read_positive(_DEFAULT_TIME_LIMIT if time_limit is None else time_limit, "time_limit")
-    path_count = read_integer(paths, "paths", 1, MOST)
-    with monitoring(progress), collecting_warnings() as warnings, part_of(_STAGE):
-        advisor = _Advisor(sde, start, end, path_count, limit)
-        return replace(advisor.advice(wanted), warnings=list(warnings))
+    with monitoring(options.progress), collecting_warnings() as warnings, part_of(_STAGE):
+        return replace(_Advisor(options).advice(min(options.tolerance, 1e100)), warnings=list(warnings))
 
 
 class _Advisor:
-    def __init__(self, sde: SDE, t0: float, t1: float, paths: int, time_limit: float) -> None:
-        self._sde, self._paths, self._time_limit = sde, paths, time_limit
-        self._settings = {"t0": t0, "t1": t1, "keep": 0, "save_every": MOST, "seed": 0, "time_limit": 1e30}
-        self._candidates = Candidates(sde, t0, t1, paths)
+    def __init__(self, options: AdviceOptions) -> None:
+        self._sde, self._paths = options.sde, options.paths
+        self._time_limit = options.time_limit or _DEFAULT_TIME_LIMIT
+        start, end = read_interval(options.t0, options.t1)
+        light = {"keep": 0, "save_every": MOST, "seed": 0, "time_limit": 1e30, "check": False}
+        self._options = options.as_kind(Options, equation=options.sde, dt=end - start, **light)
+        self._candidates = Candidates(Scenario.of(read_run(self._options)), options.paths)
         self._measurements: list[_Measurement] = []
         self._spent = 0.0
 
@@ -159,12 +187,14 @@ class _Advisor:
         return _Measurement(candidate, error, bound, float(np.mean(~sound)))
 
     def _trial(self, candidate: Candidate, paths: int) -> Trial:
-        options = read_options(self._sde, self._settings | candidate.settings | {"paths": paths})
-        return Trial(self._sde, [make_plan(self._sde, options)], _NOISE, None, _REFINEMENT)
+        run = read_run(replace(self._options, paths=paths, **candidate.settings))
+        return Trial(self._sde, [make_plan(run).started()], _NOISE, None, _REFINEMENT)
 
     def _within_limit(self, tolerance: float) -> Candidate | None:
         candidate = self._candidates.cheapest(_AIM * tolerance)
-        return candidate if candidate and candidate.seconds <= self._time_limit else None
+        return (
+            candidate if candidate and seconds_here(candidate.seconds, self._time_limit) <= self._time_limit else None
+        )
 
     def _feasible(self, tolerance: float) -> Candidate:
         if candidate := self._within_limit(tolerance):

@@ -3,15 +3,16 @@
 import math
 from bisect import bisect_left
 from dataclasses import dataclass
+from typing import Any
 
-from sde_math.backends.availability import numba_version
+from sde_math.backends.availability import NUMBA
 from sde_math.common.errors import SDEMathError
 from sde_math.common.progress import checkpoint
-from sde_math.costs.workload import taylor_workload
-from sde_math.equations.nonlinear import SDE
+from sde_math.costs.counting import taylor_workload
 from sde_math.error_analysis.error_model import ErrorModel, error_model
 from sde_math.error_analysis.frontier import frontier
 from sde_math.error_analysis.pilot import CHEAP_WORK, pilot_of
+from sde_math.error_analysis.scenario import Scenario
 from sde_math.integrals.families import LEVY, Truncation, by_name, truncated_families
 from sde_math.schemes.catalogue import ITO_SCHEMES, Scheme
 from sde_math.schemes.expansion import expansion_of, step_of
@@ -33,7 +34,7 @@ class Candidate:
     seconds: float
 
     @property
-    def settings(self) -> dict[str, object]:
+    def settings(self) -> dict[str, Any]:
         return {"scheme": self.scheme.name, "dt": self.dt} | (
             {"q": by_name(self.truncation)} if self.truncation else {}
         )
@@ -42,18 +43,18 @@ class Candidate:
 class Candidates:
     """Only Itô schemes: with exact integrals a Stratonovich scheme is the same, and truncated it is biased."""
 
-    def __init__(self, sde: SDE, t0: float, t1: float, paths: int) -> None:
-        self._sde, self._span, self._paths = sde, t1 - t0, paths
-        self._backend = "numba" if numba_version() else "numpy"
+    def __init__(self, scenario: Scenario, paths: int) -> None:
+        self._system, self._span, self._paths = scenario.system, scenario.t1 - scenario.t0, paths
+        self._backend = "numba" if NUMBA.is_available else "numpy"
         self._models: dict[Scheme, ErrorModel] = {}
         for r, scheme in ITO_SCHEMES.items():
-            if (r > 2 and not sde.smooth) or not expansion_of(sde.system(), "ito").within(r, CHEAP_WORK):
+            if (r > 2 and not scenario.smooth) or not expansion_of(scenario.system, "ito").within(r, CHEAP_WORK):
                 break
-            if model := error_model(sde, scheme, t0, t1):
+            if model := error_model(scenario, scheme):
                 self._models[scheme] = model
         if not self._models:
             raise SDEMathError("tolerance: no pilot run of this equation stays finite. Solve it to see why.")
-        pilot = pilot_of(sde, t0, t1)
+        pilot = pilot_of(scenario)
         self.solution_size = float(abs(pilot.states).max()) if pilot else math.inf
         self._corrections = dict.fromkeys(self._models, 1.0)
         self._fewest_steps = dict.fromkeys(self._models, 1)
@@ -86,7 +87,7 @@ class Candidates:
         return min(filter(None, found), key=lambda candidate: candidate.seconds, default=None)
 
     def _cheapest_of(self, scheme: Scheme, allowed: float) -> Candidate | None:
-        sde, model, step = self._sde, self._models[scheme], step_of(self._sde.system(), scheme)
+        model, step = self._models[scheme], step_of(self._system, scheme)
         counts = range(self._fewest_steps[scheme], _MOST_STEPS)
         fewest = counts.start + bisect_left(
             counts, True, key=lambda steps: model.own_error(self._span / steps) <= allowed
@@ -96,14 +97,14 @@ class Candidates:
             checkpoint()
             dt = self._span / steps
             choices, own = (
-                frontier(model, step, sde.m, dt, {}, _HIGHEST_Q, self._backend),
+                frontier(model, step, self._system.m, dt, {}, _HIGHEST_Q, self._backend),
                 model.own_error(dt),
             )
             index = choices.first_within(allowed - own)
             if index is None or own + steps * model.rounding / 1e4 > allowed:
                 continue
             truncation = dict.fromkeys(truncated_families(scheme.r), 0) | choices.truncation(index)
-            seconds = taylor_workload(step, truncation, sde.n, sde.m).seconds(self._backend, steps, self._paths)
+            seconds = taylor_workload(step, truncation).seconds(self._backend, steps, self._paths)
             seconds += _SECONDS_PER_COEFFICIENT * sum(
                 (q + 1) ** len(f) for f, q in truncation.items() if f != LEVY and q
             )

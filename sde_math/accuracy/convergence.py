@@ -2,141 +2,95 @@
 
 import math
 import time
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sde_math.accuracy.pathwise import ClosedForm, Squares, Trial
+from sde_math.accuracy.closed_form import ClosedForm
+from sde_math.accuracy.pathwise import Squares, Trial
+from sde_math.accuracy.requests import StudyOptions
+from sde_math.accuracy.step_sizes import default_steps, read_grids, too_long
 from sde_math.accuracy.study import Study
-from sde_math.common.arrays import Floats
+from sde_math.common.arrays import Z95, Flags, Floats
 from sde_math.common.errors import SDEMathError, collecting_warnings, warn
-from sde_math.common.progress import Callback, monitoring, note, part_of
+from sde_math.common.progress import monitoring, note, part_of
 from sde_math.common.wording import duration
-from sde_math.equations.linear import LinearSDE
-from sde_math.equations.nonlinear import SDE
-from sde_math.formulas.formula import read_integer
-from sde_math.formulas.shapes import read_vector
+from sde_math.costs.resources import seconds_here
+from sde_math.error_analysis.scenario import Scenario
 from sde_math.integrals.families import by_name
 from sde_math.integrals.noise import SeededNoise, read_seed
+from sde_math.problem.declaring import taking
 from sde_math.problem.grid import Grid, read_interval
-from sde_math.problem.options import DEFAULTS, MOST, read_options, refuse_unknown
-from sde_math.schemes.catalogue import CATALOGUE, read_scheme
+from sde_math.problem.options import Options, option_name
+from sde_math.problem.readers import MOST
+from sde_math.problem.run import Run, read_run
+from sde_math.schemes.catalogue import CATALOGUE
 from sde_math.solving.plan import Plan, make_plan
 from sde_math.stepping.job import Job
 from sde_math.stepping.sharing import simulate
 
-DEFAULT_SCHEMES = ("euler", "milstein", "ito-1.5")
-DEFAULT_STEP_COUNTS = (8, 16, 32, 64)
 _PATHS_AT_ONCE = 4096
-_Z95 = 1.96
 _ROUNDING = 3e-15  # of an error, as a share of the solution's size, times the root of the number of steps
 _TRUSTED_SHARE = 0.5
 _STAGE = "Measuring errors"
 
 
-def require_nonlinear(equation: object) -> SDE:
-    if isinstance(equation, LinearSDE):
-        raise SDEMathError("equation: a linear system is stepped exactly, with no error to measure. Just solve it.")
-    if not isinstance(equation, SDE):
-        raise SDEMathError(f"equation: must be an SDE, not {type(equation).__name__}.")
-    return equation
+@taking(StudyOptions)
+def convergence(options: StudyOptions) -> Study:
+    """Measure the RMS error at t1 of several schemes at several steps, all on the same Wiener paths.
 
+    {parameters}
 
-def convergence(
-    sde: SDE,
-    schemes: Sequence[str] | str = DEFAULT_SCHEMES,
-    *,
-    t0: object = 0,
-    t1: object = None,
-    dts: object = None,
-    paths: object = 200,
-    seed: object = None,
-    c: object = "auto",
-    q: object = None,
-    exact: object = None,
-    refinement: object = 8,
-    backend: str = "auto",
-    workers: object = None,
-    time_limit: object = None,
-    progress: Callback | None = None,
-    **misspelt: object,
-) -> Study:
-    """Measure the RMS error at t1 of each scheme at each of the step sizes `dts`.
+    Returns
+    -------
+    Study
+        The errors, and the orders fitted to them.
 
-    exact: the solution as formulas of t and w1 … wm, where it is known. Otherwise the reference is a
-    run on steps `refinement` times shorter than the shortest. The other arguments are those of `solve`.
+    Examples
+    --------
+    >>> import sde_math as sm
+    >>> study = sm.convergence(sm.SDE(0, "x/2", 1), t1=1, exact="exp(w/2 - t/8)", paths=4000, seed=1)
+    >>> [round(2 * order) / 2 for order in study.orders.values()]
+    [0.5, 1.0, 1.5]
     """
-    refuse_unknown(misspelt, ("schemes", "dts", "exact", "refinement", *(set(DEFAULTS) - {"scheme", "dt"})))
-    if misspelt:
-        raise SDEMathError(f"{next(iter(misspelt))}: does not apply to a convergence study. Leave it out.")
-    sde = require_nonlinear(sde)
-    names = list(dict.fromkeys(read_scheme(name, "schemes").name for name in read_vector(schemes, "schemes")))
-    grids = read_grids(t0, t1, dts)
-    path_count, chosen_seed = read_integer(paths, "paths", 2, MOST), read_seed(seed)
-    parts = read_refinement(refinement)
-    closed_form = None if exact is None else ClosedForm(sde, exact)
-    settings = {
-        "t0": t0,
-        "t1": t1,
-        "c": c,
-        "q": q,
-        "seed": chosen_seed,
-        "backend": backend,
-        "workers": workers,
-    }
-    settings |= {
-        "paths": min(path_count, _PATHS_AT_ONCE),
-        "keep": 0,
-        "save_every": MOST,
-        "time_limit": time_limit,
-    }
-    with monitoring(progress), collecting_warnings() as warnings:
+    sde, names, paths, seed = options.sde, list(options.schemes), options.paths, read_seed(options.seed)
+    closed_form = None if options.exact is None else ClosedForm(sde, options.exact)
+
+    def run_of(scheme: str, dt: float) -> Run:
+        light = {"paths": min(paths, _PATHS_AT_ONCE), "keep": 0, "save_every": MOST, "check": False}
+        return read_run(options.as_kind(Options, equation=sde, scheme=scheme, dt=dt, seed=seed, **light))
+
+    with monitoring(options.progress), collecting_warnings() as warnings:
         with part_of("Preparing the schemes"):
-            plans = [
-                make_plan(sde, read_options(sde, settings | {"scheme": name, "dt": grid.dt}))
-                for name in names
-                for grid in grids
-            ]
+            start, end = read_interval(options.t0, options.t1)
+            scenario = Scenario.of(run_of(names[0], end - start))
+            dts = options.dts or default_steps(scenario, min(CATALOGUE[name].r for name in names))
+            grids = read_grids(start, end, dts)
+            plans = [make_plan(run_of(name, grid.dt)).started() for name in names for grid in grids]
             if {plan.resources.backend for plan in plans} == {"numpy", "numba"}:  # their times are compared
-                plans = [make_plan(sde, replace(plan.options, backend="numba")) for plan in plans]
-            trial = Trial(sde, plans, SeededNoise(chosen_seed), closed_form, parts)
-            _refuse_if_too_long(trial, path_count, plans[0].options.time_limit)
+                runs = (replace(plan.run, options=replace(plan.run.options, backend="numba")) for plan in plans)
+                plans = list(map(make_plan, runs))
+            trial = Trial(sde, plans, SeededNoise(seed), closed_form, options.refinement)
+            _refuse_if_too_long(trial, paths, options.seconds_allowed)
             jobs = trial.jobs
-        note(f"Convergence study: {', '.join(names)}; dt = {', '.join(f'{g.dt:g}' for g in grids)}; seed {chosen_seed}")
+        note(f"Convergence study: {', '.join(names)}; dt = {', '.join(f'{g.dt:g}' for g in grids)}; seed {seed}")
         sums = _Sums(len(plans))
-        for start in range(0, path_count, _PATHS_AT_ONCE):
-            stop = min(start + _PATHS_AT_ONCE, path_count)
-            with part_of(_STAGE, start / path_count, stop / path_count, _STAGE):
-                sums.add(trial.squares(range(start, stop), _STAGE))
+        for first in range(0, paths, _PATHS_AT_ONCE):
+            stop = min(first + _PATHS_AT_ONCE, paths)
+            with part_of(_STAGE, first / paths, stop / paths, _STAGE):
+                sums.add(trial.squares(range(first, stop), _STAGE))
         with part_of("Timing the schemes"):
-            seconds = np.array([_seconds(plan, job) * path_count / len(job.paths) for plan, job in zip(plans, jobs)])
-        study = _summary(names, grids, plans, trial, sums, seconds, path_count, chosen_seed)
+            seconds = np.array([_seconds(plan, job) * paths / len(job.paths) for plan, job in zip(plans, jobs)])
+        study = _summary(names, grids, plans, trial, sums, seconds, paths, seed)
         return replace(study, warnings=list(warnings))
 
 
-def read_refinement(value: object) -> int:
-    parts = read_integer(value, "refinement", 2, 1024)
-    if parts % 2:
-        raise SDEMathError(f"refinement: must be even, so that the reference can be checked, not {parts}.")
-    return parts
-
-
-def read_grids(t0: object, t1: object, dts: object) -> list[Grid]:
-    start, end = read_interval(t0, t1)
-    steps = [(end - start) / count for count in DEFAULT_STEP_COUNTS] if dts is None else read_vector(dts, "dts")
-    grids = [Grid.read(start, end, dt, "dts") for dt in steps]
-    if len(set(grids)) < len(grids):
-        raise SDEMathError("dts: two of them are the same step, or longer than the interval. Give different ones.")
-    return grids
-
-
 def _refuse_if_too_long(trial: Trial, paths: int, time_limit: float) -> None:
-    if (seconds := trial.seconds(paths)) > time_limit:
+    if (seconds := seconds_here(trial.seconds(paths), time_limit)) > time_limit:
         raise SDEMathError(
-            f"paths: the study would take about {duration(seconds)}, over the time_limit of "
-            f"{duration(time_limit)}. Use fewer paths, larger steps or a smaller q."
+            f"paths: the study would take about {duration(seconds)}, over the limit of {duration(time_limit)}. "
+            f"Use fewer paths, larger steps or a smaller q, or raise {option_name('time_limit')}."
         )
 
 
@@ -192,12 +146,20 @@ def _summary(
         raise SDEMathError(f"{field} is not finite on any path. Solve the equation to see why.")
     dts = np.array([grid.dt for grid in grids])
     above_rounding = _ROUNDING * size * np.sqrt([grid.steps for grid in grids])
-    margins = np.exp(_Z95 * np.sqrt(np.maximum(np.diag(covariance), 0.0)))
+    margins = np.exp(Z95 * np.sqrt(np.maximum(np.diag(covariance), 0.0)))
     rows = {name: slice(i * len(grids), (i + 1) * len(grids)) for i, name in enumerate(names)}
-    fits = {name: _fit(dts, rms[row], covariance[row, row], above_rounding) for name, row in rows.items()}
+    reference = trial.references[0].run if trial.references else None
+    scenario, reference_dt = Scenario.of(plans[0].run), reference.grid.dt if reference else 0.0
+    coarse = {name: too_long(scenario, dts, rms[row], size, reference_dt) for name, row in rows.items()}
+    fits = {
+        name: _fit(dts, rms[row], covariance[row, row], (rms[row] > above_rounding) & ~coarse[name])
+        for name, row in rows.items()
+    }
     for name, row in rows.items():
         label = CATALOGUE[name].label
         doubts: dict[str, ArrayLike] = {
+            f"At dt = {{}}, {label} is not stable, or its error is as large as the solution; the fit leaves that out. "
+            "Use shorter steps or, for a chaotic system, a shorter interval.": coarse[name],
             f"Truncation limits the accuracy of {label} at dt = {{}}, so its slope falls short of its order.": [
                 plan.limitation is not None for plan in plans[row]
             ],
@@ -209,13 +171,12 @@ def _summary(
             ),
             f"The reference is too coarse to trust for {label} at dt = {{}}: its own error may be "
             f"{reference_error:.1e}. Use a larger refinement, or give the exact solution.": (
-                (reference_error > _TRUSTED_SHARE * rms[row]) & (rms[row] > above_rounding)
+                (reference_error > _TRUSTED_SHARE * rms[row]) & (rms[row] > above_rounding) & ~coarse[name]
             ),
         }
         for sentence, applies in doubts.items():
             if np.any(applies):
                 warn(sentence.format(", ".join(f"{dt:g}" for dt in dts[np.array(applies)])))
-    reference = trial.references[0].options if trial.references else None
     return Study(
         dts,
         errors={name: rms[row] for name, row in rows.items()},
@@ -225,7 +186,7 @@ def _summary(
         orders={name: fit[0] for name, fit in fits.items()},
         order_margins={name: fit[1] for name, fit in fits.items()},
         seconds={name: seconds[row] for name, row in rows.items()},
-        truncations={name: [by_name(plan.truncation) for plan in plans[row]] for name, row in rows.items()},
+        truncations={name: [by_name(plan.method.truncation) for plan in plans[row]] for name, row in rows.items()},
         reference=f"{reference.scheme.label} with dt = {reference.grid.dt:g}" if reference else "the closed form",
         reference_error=reference_error,
         paths=paths,
@@ -234,12 +195,11 @@ def _summary(
     )
 
 
-def _fit(dts: Floats, errors: Floats, covariance: Floats, above_rounding: Floats) -> tuple[float, float]:
+def _fit(dts: Floats, errors: Floats, covariance: Floats, usable: Flags) -> tuple[float, float]:
     """The least-squares slope, and its margin, which allows for all errors coming from the same paths."""
-    usable = np.isfinite(errors) & (errors > above_rounding)
     if usable.sum() < 2:
         return math.nan, math.nan
     centred = np.log(dts[usable]) - np.log(dts[usable]).mean()
     weights = centred / (centred @ centred)
     variance = weights @ covariance[np.ix_(usable, usable)] @ weights
-    return float(weights @ np.log(errors[usable])), _Z95 * math.sqrt(max(variance, 0.0))
+    return float(weights @ np.log(errors[usable])), Z95 * math.sqrt(max(variance, 0.0))

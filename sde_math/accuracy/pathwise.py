@@ -1,27 +1,27 @@
 """Errors at t1, path by path, of several runs that share their Wiener paths."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-import sympy
 
+from sde_math.accuracy.closed_form import ClosedForm
 from sde_math.common.arrays import Floats, Integers
 from sde_math.common.errors import SDEMathError
 from sde_math.common.progress import part_of
-from sde_math.costs.workload import PRICES, taylor_workload
+from sde_math.common.settings import default_workers
+from sde_math.costs.prices import PRICES
 from sde_math.equations.nonlinear import SDE
 from sde_math.error_analysis.pilot import CHEAP_WORK
-from sde_math.formulas.formula import read_formula
-from sde_math.formulas.shapes import entry_field, read_vector
 from sde_math.integrals.coarsening import CoarsenedNoise
-from sde_math.integrals.families import truncated_families
+from sde_math.integrals.families import by_name, truncated_families
 from sde_math.integrals.noise import Noise
-from sde_math.problem.grid import Grid, UnevenGrid
+from sde_math.problem.grid import Grid, PiecewiseGrid
+from sde_math.problem.readers import MOST
 from sde_math.schemes.catalogue import ITO_SCHEMES
-from sde_math.schemes.expansion import expansion_of, step_of
-from sde_math.schemes.lambdified import lambdify_formulas
+from sde_math.schemes.expansion import expansion_of
 from sde_math.solving.plan import Plan, make_plan
 from sde_math.stepping.job import Job
 from sde_math.stepping.sharing import SIMULATING, Workers, simulate
@@ -32,23 +32,6 @@ MOST_SHARED_STEPS = 2_000_000
 _LEAST_REFERENCE_Q = 2
 _SECONDS_PER_DRAW = 60e-6
 _PATHS_PER_DRAW = 256
-
-
-class ClosedForm:
-    """A solution as formulas of t and w1 … wm, the Wiener process's change since t0."""
-
-    def __init__(self, sde: SDE, formulas: object) -> None:
-        wiener = tuple(sympy.Symbol(f"wiener {i}") for i in range(sde.m))
-        scope = sde.declarations.scope_of_noise(wiener)
-        entries = read_vector(formulas, "exact", sde.n)
-        expressions = [
-            read_formula(entry, scope, entry_field("exact", i)).expression for i, entry in enumerate(entries)
-        ]
-        self._function = lambdify_formulas(wiener, tuple(expressions), (), sde.declarations.table_data)
-
-    def at(self, time: float, wiener: Floats) -> Floats:
-        values: Floats = self._function.rows(*wiener, time, 0.0).T
-        return values
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,13 +53,13 @@ class Trial:
         self, sde: SDE, plans: Sequence[Plan], noise: Noise, exact: ClosedForm | None, refinement: int
     ) -> None:
         self._sde, self._noise, self._exact = sde, noise, exact
-        grids = list({plan.options.grid for plan in plans})
+        grids = list({plan.run.grid for plan in plans})
         parts = 1 if exact else refinement
         if sum(grid.steps for grid in grids) * parts > MOST_SHARED_STEPS:
             raise SDEMathError(
                 f"dts: they need more than the limit of {MOST_SHARED_STEPS:,} fine steps. Use larger ones."
             )
-        if (q := max(max(plan.truncation.values(), default=0) for plan in plans)) > HIGHEST_SHARED_Q:
+        if (q := max(max(plan.method.truncation.values(), default=0) for plan in plans)) > HIGHEST_SHARED_Q:
             raise SDEMathError(
                 f"c: q = {q:,} is too large to share one Wiener path between step sizes; the limit is "
                 f'{HIGHEST_SHARED_Q:,}. Use a larger C, a smaller q, or c="auto".'
@@ -90,16 +73,17 @@ class Trial:
 
     def _reference(self, plans: Sequence[Plan], points: Floats) -> Plan:
         """The best scheme among the runs, at least of order 1.5 where that is cheap, truncated as finely as any."""
-        r = max(plan.options.scheme.r for plan in plans)
+        r = max(plan.run.scheme.r for plan in plans)
         if r < 3 and self._sde.smooth and expansion_of(self._sde.system(), "ito").within(3, CHEAP_WORK):
             r = 3
         q = {
-            family: max(_LEAST_REFERENCE_Q if len(family) < 4 else 0, *(p.truncation.get(family, 0) for p in plans))
+            family: max(
+                _LEAST_REFERENCE_Q if len(family) < 4 else 0, *(p.method.truncation.get(family, 0) for p in plans)
+            )
             for family in truncated_families(r)
         }
-        grid = UnevenGrid(float(points[0]), float(points[-1]), float(np.diff(points).max()), points)
-        options = replace(plans[0].options, scheme=ITO_SCHEMES[r], grid=grid, q=q, save_every=grid.steps)
-        return make_plan(self._sde, options)
+        options = replace(plans[0].run.options, scheme=ITO_SCHEMES[r].name, q=by_name(q), save_every=MOST)
+        return make_plan(replace(plans[0].run, options=options, grid=PiecewiseGrid.of(points)))
 
     def _marks(self, grid: Grid) -> Integers:
         return np.searchsorted(self._fine_times, grid.times(grid.saved_points(1)) - self._tolerance / 2)
@@ -109,14 +93,15 @@ class Trial:
         return sum(self._seconds_of(plan, paths) for plan in self._plans)
 
     def _seconds_of(self, plan: Plan, paths: int) -> float:
-        sde, steps, fine_steps = self._sde, plan.options.grid.steps, len(self._fine_times) - 1
-        workload = taylor_workload(step_of(sde.system(), plan.options.scheme), plan.truncation, sde.n, sde.m)
-        return workload.seconds("numpy", steps, paths) + (steps < fine_steps) * self._coarsening_seconds(plan, paths)
+        steps, fine_steps = plan.run.grid.steps, len(self._fine_times) - 1
+        return plan.workload.seconds("numpy", steps, paths) + (steps < fine_steps) * self._coarsening_seconds(
+            plan, paths
+        )
 
     def _coarsening_seconds(self, plan: Plan, paths: int) -> float:
         fine_steps, prices = len(self._fine_times) - 1, PRICES["numpy"]
-        degrees = 1 + max(plan.truncation.values(), default=0)
-        columns = min(degrees, 1.8 * degrees * plan.options.grid.steps / fine_steps + 10)
+        degrees = 1 + max(plan.method.truncation.values(), default=0)
+        columns = min(degrees, 1.8 * degrees * plan.run.grid.steps / fine_steps + 10)
         each = self._sde.m * (columns * (prices.normal + degrees * prices.table_product / 2) + degrees * prices.product)
         return fine_steps * (paths * each + (degrees > 1) * _SECONDS_PER_DRAW * (1 + paths // _PATHS_PER_DRAW) / 8)
 
@@ -139,9 +124,10 @@ class Trial:
         ends = []
         for index, (plan, job) in enumerate(zip(self._plans, self._sharing_jobs)):
             with part_of(stage, shares[index] / shares[-1], shares[index + 1] / shares[-1], SIMULATING):
-                # Coarsening is matrix products, which use all cores by themselves.
-                workers = plan.resources.workers if job.noise is self._noise else Workers()
-                ends.append(joined(simulate(replace(job, paths=paths), replace(workers, processes=False)).final))
+                # Coarsening is matrix products, which threads can share on either back end.
+                count = plan.resources.workers.count if job.noise is self._noise else plan.run.options.workers
+                workers = Workers(min(count or default_workers(), math.ceil(len(paths) / job.layout.batch_paths)))
+                ends.append(joined(simulate(replace(job, paths=paths), workers).final)[:, : self._sde.n])
         if self._exact:
             ends += [self._exact_ends(self._exact, paths)] * 2
         *runs, truth, rougher = ends

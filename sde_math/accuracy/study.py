@@ -14,30 +14,55 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Study:
-    """Each dict goes by scheme name, and each array along `dts`."""
+    """What `convergence` returns. Each dict goes by scheme name, and each array along `dts`. Printed, it is a table.
+
+    Attributes
+    ----------
+    dts : ndarray
+    errors : dict of ndarray
+        The RMS error at t1.
+    intervals : dict of ndarray, shape (dts, 2)
+        95% confidence intervals of the errors.
+    orders, order_margins : dict of float
+        The fitted slope of log error against log dt, and half the width of its 95% confidence interval.
+        NaN without two errors that are above rounding and from stable steps.
+    seconds : dict of ndarray
+        The time that `solve` takes to step these paths.
+    truncations : dict of list of dict
+    reference : str
+    reference_error : float
+        A bound on the reference's own RMS error; 0 for a closed form.
+    paths, seed : int
+    warnings : list of str
+
+    Examples
+    --------
+    >>> import sde_math as sm
+    >>> study = sm.convergence(sm.SDE("-x", 1, 1), "euler", t1=1, seed=1)
+    >>> study.dts
+    array([0.125   , 0.0625  , 0.03125 , 0.015625])
+    """
 
     dts: Floats
     errors: dict[str, Floats]
-    """The RMS error at t1."""
     intervals: dict[str, Floats]
-    """95% confidence intervals of the errors, shape (dts, 2)."""
     orders: dict[str, float]
-    """The fitted slope of log error against log dt; NaN without two errors above rounding."""
     order_margins: dict[str, float]
-    """Half the width of the slope's 95% confidence interval."""
     seconds: dict[str, Floats]
-    """The time that `solve` takes to step these paths."""
     truncations: dict[str, list[dict[str, int]]]
     reference: str
     reference_error: float
-    """A bound on the reference's own RMS error; 0 for a closed form."""
     paths: int
     seed: int
     warnings: list[str]
 
+    def __repr__(self) -> str:
+        return f"<Study of orders: {', '.join(f'{scheme} {self.order_text(scheme)}' for scheme in self.errors)}>"
+
     def order_text(self, scheme: str) -> str:
+        """The fitted order with its margin."""
         order = self.orders[scheme]
         return "no slope" if np.isnan(order) else f"{order:.2f} ± {self.order_margins[scheme]:.2f}"
 

@@ -1,48 +1,96 @@
-"""Whether Numba is there, and how long it would take to start. Nothing here imports it."""
+"""Starting Numba, and whether that is worth its time. It is imported only here, and only when wanted."""
 
-import hashlib
-import sys
-from functools import cache
-from importlib import metadata
-from pathlib import Path
+import threading
+from concurrent.futures import Future, wait
+from importlib import import_module
 
-from sde_math.common.settings import data_folder
-from sde_math.formulas import primitives, special
-from sde_math.integrals import ziggurat
+from sde_math.backends.kernel_cache import is_compiled, numba_version, sound_cache
+from sde_math.backends.with_numba import NumbaBackend
+from sde_math.backends.with_numpy import NumpyBackend
+from sde_math.common.errors import SDEMathError, quoted, warn
+from sde_math.common.progress import checkpoint, report
 
-SECONDS_TO_LOAD = 0.5
-SECONDS_TO_COMPILE = 4.0
-COMPILED_MARK = "compiled"
-_KERNELS = f"{__package__}.kernels"
+COMPILER_THREAD = "compiler"
+NUMPY = NumpyBackend()
+_SECONDS_TO_LOAD, _SECONDS_TO_COMPILE = 0.5, 5.0
+_NOT_WORTH_SWITCHING = 0.01
 
 
-@cache
-def numba_version() -> str | None:
+class _Numba:
+    def __init__(self) -> None:
+        self._loaded: Future[NumbaBackend] | None = None
+        self._lock = threading.Lock()
+        self._seconds_forgone = 0.0
+        """What it would have saved the runs of this process so far."""
+        self._failure_told = False
+
+    def load_in_background(self) -> "Future[NumbaBackend]":
+        """The compiler cannot be interrupted, so it works in a thread that a cancelled run leaves behind."""
+        with self._lock:
+            if self._loaded is None:
+                self._loaded = Future()
+                threading.Thread(target=_load, args=(self._loaded,), name=COMPILER_THREAD, daemon=True).start()
+            return self._loaded
+
+    @property
+    def seconds_to_start(self) -> float:
+        if self._loaded and self._loaded.done():
+            return 0.0
+        return _SECONDS_TO_LOAD if is_compiled() else _SECONDS_TO_COMPILE
+
+    def backend(self) -> NumpyBackend:
+        """NumPy stands in if Numba does not start."""
+        loaded = self.load_in_background()
+        while not wait([loaded], timeout=0.05).done:
+            checkpoint()
+        return NUMPY if loaded.exception() else loaded.result()
+
+    def start(self) -> bool:
+        """Whether it can be used. The first to ask in vain is told why not."""
+        if self.seconds_to_start:
+            report("Starting the compiler")
+        self.backend()
+        if (failure := self.load_in_background().exception()) and not self._failure_told:
+            self._failure_told = True
+            warn(f"Numba is installed but cannot be used ({quoted(failure, 160)}), so NumPy does the work.")
+        return not failure
+
+    def forgo(self, saving: float) -> None:
+        """A run that it would have shortened by so many seconds is done without it."""
+        self._seconds_forgone += max(saving, 0.0)
+
+    @property
+    def is_available(self) -> bool:
+        return bool(numba_version()) and not self._failure_told
+
+    def choose(self, wanted: str, saving: float) -> str:
+        """The back end for a run of which Numba would save so many seconds."""
+        if wanted == "numba" and not numba_version():
+            raise SDEMathError(
+                'backend: numba is not installed. Install the extra "fast", or leave the back end on auto.'
+            )
+        if not self.is_available:
+            return "numpy"
+        if wanted != "auto":
+            return wanted
+        repays = saving > _NOT_WORTH_SWITCHING and saving + self._seconds_forgone > self.seconds_to_start
+        return "numba" if repays else "numpy"
+
+
+def _load(loaded: "Future[NumbaBackend]") -> None:
     try:
-        return metadata.version("numba")
-    except metadata.PackageNotFoundError:
-        return None
+        if import_module("numba").config.DISABLE_JIT:
+            raise RuntimeError("NUMBA_DISABLE_JIT is set")
+        with sound_cache():
+            kernels = import_module("sde_math.backends.kernels")
+        loaded.set_result(NumbaBackend(kernels))
+    except Exception as error:
+        loaded.set_exception(error)
 
 
-@cache
-def _source_digest() -> str:
-    # Numba itself notices changes only in the file of the function that it compiles.
-    sources = [
-        *sorted(Path(__file__).parent.glob("*.py")),
-        *(Path(str(module.__file__)) for module in (ziggurat, primitives, special)),
-    ]
-    versions = f"{numba_version()} {sys.version} {__file__}".encode()
-    return hashlib.sha256(b"".join([versions, *(path.read_bytes() for path in sources)])).hexdigest()[:16]
+NUMBA = _Numba()
 
 
-def kernel_cache() -> Path:
-    return data_folder() / "kernels" / _source_digest()
-
-
-def start_up_seconds() -> float:
-    if hasattr(sys.modules.get(_KERNELS), "advance"):
-        return 0.0
-    try:
-        return SECONDS_TO_LOAD if (kernel_cache() / COMPILED_MARK).exists() else SECONDS_TO_COMPILE
-    except OSError:
-        return SECONDS_TO_COMPILE
+def backend_named(name: str) -> NumpyBackend:
+    """A cluster's worker may lack Numba, and then uses NumPy."""
+    return NUMBA.backend() if name == "numba" and numba_version() else NUMPY

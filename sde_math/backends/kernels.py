@@ -7,7 +7,7 @@ from typing import Any
 import numba
 import numpy as np
 
-from sde_math.backends.availability import COMPILED_MARK, kernel_cache
+from sde_math.backends.kernel_cache import kernel_cache
 from sde_math.backends.lane_functions import apply
 from sde_math.backends.lane_normals import draw, scrambled
 from sde_math.backends.lanes import Function, add_product, inlined, load, spread, store
@@ -29,9 +29,8 @@ def _kernel(*argument_types: Any, **options: Any) -> Callable[[Function], Functi
         elsewhere, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(kernel_cache())
         try:
             kernel_cache().mkdir(parents=True, exist_ok=True)
-            (kernel_cache() / COMPILED_MARK).touch()
             compiled: Function = njit(cache=True)(function)
-        except Exception:  # a read-only or full folder, or a damaged cache
+        except Exception:  # a read-only or full folder
             compiled = njit()(function)
         finally:
             numba.config.CACHE_DIR = elsewhere
@@ -82,18 +81,18 @@ def _fill_keys(sample_keys: Bits, step_keys: Bits, path_keys: Bits, first: int, 
 
 
 @_kernel(_WORK, _TABLE, _KEYS, _KEYS, _KEYS, _WORK, _WORK)
-def integrals(
-    work: Floats, table: Table, step_keys: Bits, path_keys: Bits, cell_keys: Bits, zeta: Floats, out: Floats
+def evaluate(
+    work: Floats, table: Table, step_keys: Bits, path_keys: Bits, cell_keys: Bits, inputs: Floats, out: Floats
 ) -> None:
-    """Fill `out` (integrals × samples) from `zeta` (cells × samples) or, if that is empty, from the keys."""
+    """Fill `out` (outputs × samples) from `inputs` (… × samples) or, if that is empty, from the keys' normals."""
     samples = len(out) // len(table.outputs)
     sample_keys = np.zeros(LANES, np.uint64)
     store(work, 0, spread(1.0))
     for first in range(0, samples, LANES):
         active = min(LANES, samples - first)
-        if len(zeta):
-            for cell in range(len(zeta) // samples):
-                _copy(zeta, cell * samples + first, work, (cell + 1) * LANES, active)
+        if len(inputs):
+            for cell in range(len(inputs) // samples):
+                _copy(inputs, cell * samples + first, work, (cell + 1) * LANES, active)
         else:
             _fill_keys(sample_keys, step_keys, path_keys, first, active)
             draw(work, sample_keys, cell_keys)
@@ -117,32 +116,46 @@ def summarise(states: Floats, means: Floats, squares: Floats) -> None:
         means[row], squares[row] = mean, deviations
 
 
-@_kernel(_WORK, _TABLE, _WORK, _WORK, _WORK, _WORK, _WORK)
+@inlined
+def _fill(work: Floats, slot: int, values: Floats, row: int, rows: int, first: int, active: int) -> None:
+    """From one row of `values`, which has an entry for all paths or one for each."""
+    if len(values) == rows:
+        store(work, slot * LANES, spread(values[row]))
+    else:
+        _copy(values, row * (len(values) // rows) + first, work, slot * LANES, active)
+
+
+@_kernel(_WORK, _TABLE, numba.int64, *[_WORK] * 6)
 def advance(
     work: Floats,
     table: Table,
+    free: int,
     state: Floats,
     starts: Floats,
     roots: Floats,
+    parameters: Floats,
     unit_integrals: Floats,
     states: Floats,
 ) -> None:
     """Fill `states` (steps × n × paths) from `state` (n × paths) and integrals (… × steps × paths)."""
-    n, steps = len(table.outputs), len(starts)
-    paths = len(state) // n
+    n = len(table.outputs)
+    steps, paths = len(states) // len(state), len(state) // n
     rows = len(unit_integrals) // (steps * paths)
     store(work, 0, spread(1.0))
     for step in range(steps):
         before = state if step == 0 else states
         offset = max(step - 1, 0) * n * paths
-        store(work, (n + 1) * LANES, spread(starts[step]))
-        store(work, (n + 2) * LANES, spread(roots[step]))
         for first in range(0, paths, LANES):
             active = min(LANES, paths - first)
+            if first == 0 or len(starts) > steps:
+                _fill(work, n + 1, starts, step, steps, first, active)
+                _fill(work, n + 2, roots, step, steps, first, active)
+            for k in range(free):
+                _fill(work, n + 3 + k, parameters, k, free, first, active)
             for k in range(n):
                 _copy(before, offset + k * paths + first, work, (k + 1) * LANES, active)
             for row in range(rows):
-                _copy(unit_integrals, (row * steps + step) * paths + first, work, (n + 3 + row) * LANES, active)
+                _copy(unit_integrals, (row * steps + step) * paths + first, work, (n + 3 + free + row) * LANES, active)
             _run(work, table, active)
             for k in range(n):
                 _copy(work, table.outputs[k] * LANES, states, (step * n + k) * paths + first, active)

@@ -43,7 +43,7 @@ def _table(*columns: ArrayLike, slot_count: int, data: bytes = b"") -> Table:
     return Table._make([*arrays, slot_count, np.frombuffer(data).copy()])
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=16)
 def table_of_program(program: Program) -> Table:
     opcodes, ends = [], []
     products: list[tuple[float, int, int]] = []
@@ -131,6 +131,12 @@ class _PlanWriter:
         return _table(opcodes, targets, np.cumsum(counts), *products, outputs, slot_count=self._slot_count)
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=6)
 def table_of_plan(plan: IntegralPlan) -> Table:
     return _PlanWriter(plan).table()
+
+
+@lru_cache(maxsize=8)
+def table_of_cells(count: int) -> Table:
+    """No arithmetic: the normals themselves."""
+    return _table(*[[]] * 6, np.arange(1, count + 1), slot_count=count + 1)

@@ -2,89 +2,82 @@
 
 import math
 import threading
-from concurrent.futures import Future, wait
-from functools import cache
-from importlib import import_module
 from types import ModuleType
 
 import numpy as np
 
-from sde_math.backends.tables import LANES, table_of_plan, table_of_program
+from sde_math.backends.block import Block
+from sde_math.backends.tables import LANES, Table, table_of_cells, table_of_plan, table_of_program
 from sde_math.backends.with_numpy import NumpyBackend
 from sde_math.common.arrays import Floats
-from sde_math.common.progress import checkpoint
 from sde_math.integrals.arithmetic import IntegralPlan
 from sde_math.integrals.noise import Noise, SeededNoise
 from sde_math.schemes.program import Program
 
 _MOST_SLOTS = 2**18
 _MOST_PRODUCTS = 2**22
+_MOST_DRAWN_CELLS = 2**12
 _CACHE_LINE = 64
-_NO_KEYS, _NO_ZETA = np.empty(0, np.uint64), np.empty(0)
+_NO_KEYS, _NO_INPUTS = np.empty(0, np.uint64), np.empty(0)
 
 
-@cache
-def _loading() -> "Future[ModuleType]":
-    """The compiler cannot be interrupted, so it works in a thread that a cancelled run leaves behind."""
-    loaded: Future[ModuleType] = Future()
-
-    def load() -> None:
-        try:
-            loaded.set_result(import_module("sde_math.backends.kernels"))
-        except Exception as error:
-            loaded.set_exception(error)
-
-    threading.Thread(target=load, name="compiler", daemon=True).start()
-    return loaded
-
-
-def load_kernels() -> ModuleType:
-    while not wait([_loading()], timeout=0.05).done:
-        checkpoint()
-    return _loading().result()
+def _table_if_small(plan: IntegralPlan) -> Table | None:
+    """Beyond a point the table and its slots would fill the memory, and BLAS is as quick."""
+    products = 2 * len(plan.areas) * plan.area_q + plan.m * sum(c.table.size for c in plan.contractions.values())
+    fits = plan.degrees * plan.m + plan.scratch_size < _MOST_SLOTS and products < _MOST_PRODUCTS
+    return table_of_plan(plan) if fits and plan.sums else None
 
 
 class NumbaBackend(NumpyBackend):
-    def __init__(self, program: Program, plan: IntegralPlan) -> None:
-        super().__init__(program, plan)
-        self._kernels = load_kernels()
-        self._step_table = table_of_program(program)
-        products = 2 * len(plan.areas) * plan.area_q + plan.m * sum(c.table.size for c in plan.contractions.values())
-        # Beyond this the table and its slots would fill the memory, and BLAS is as quick.
-        fits = plan.degrees * plan.m + plan.scratch_size < _MOST_SLOTS and products < _MOST_PRODUCTS
-        self._plan_table = table_of_plan(plan) if fits and plan.sums else None
+    def __init__(self, kernels: ModuleType) -> None:
+        self._kernels = kernels
         self._per_thread = threading.local()
 
-    def integrals(self, noise: Noise, steps: range, paths: range) -> Floats:
-        plan = self._plan
-        if self._plan_table is None or not isinstance(noise, SeededNoise):
-            return super().integrals(noise, steps, paths)
-        shape = len(plan.sums), len(steps), len(paths)
-        out = self._buffer("integrals", math.prod(shape)).reshape(shape)
-        keys = noise.step_keys(steps), noise.path_keys(paths), noise.cell_keys(plan.degrees, plan.m)
-        self._kernels.integrals(self._work(), self._plan_table, *keys, _NO_ZETA, out.ravel())
+    def prepare(self, program: Program, plan: IntegralPlan | None = None) -> None:
+        table_of_program(program)
+        if plan:
+            _table_if_small(plan)
+
+    def draw(self, noise: Noise, steps: range, paths: range, degrees: int, m: int) -> Floats:
+        if not isinstance(noise, SeededNoise) or degrees * m > _MOST_DRAWN_CELLS:
+            return super().draw(noise, steps, paths, degrees, m)
+        out, table = np.empty((degrees, m, len(steps) * len(paths))), table_of_cells(degrees * m)
+        keys = *noise.keys(steps, paths), noise.cell_keys(degrees, m)
+        self._kernels.evaluate(self._work(table), table, *keys, _NO_INPUTS, out.ravel())
         return out
 
-    def _evaluate(self, zeta: Floats, out: Floats) -> None:
-        if self._plan_table is None:
-            super()._evaluate(zeta, out)
-            return
-        whole = np.empty(out.shape)
-        self._kernels.integrals(self._work(), self._plan_table, *[_NO_KEYS] * 3, zeta.flatten(), whole.ravel())
-        out[:] = whole
+    def integrals(self, plan: IntegralPlan, noise: Noise, steps: range, paths: range) -> Floats:
+        table = _table_if_small(plan)
+        if table is None or not isinstance(noise, SeededNoise):
+            return super().integrals(plan, noise, steps, paths)
+        shape = len(plan.sums), len(steps), len(paths)
+        out = self._buffer("integrals", math.prod(shape)).reshape(shape)
+        keys = *noise.keys(steps, paths), noise.cell_keys(plan.degrees, plan.m)
+        self._kernels.evaluate(self._work(table), table, *keys, _NO_INPUTS, out.ravel())
+        return out
 
-    def advance(self, state: Floats, starts: Floats, roots: Floats, integrals: Floats) -> Floats:
-        states = np.empty((len(starts), *state.shape))
-        arrays = state.ravel(), starts.copy(), roots, integrals.ravel(), states.ravel()
-        self._kernels.advance(self._work(), self._step_table, *arrays)
+    def _contract(self, plan: IntegralPlan, zeta: Floats, out: Floats) -> None:
+        if table := _table_if_small(plan):
+            out[:] = self._evaluate(table, zeta)
+        else:
+            super()._contract(plan, zeta, out)
+
+    def _evaluate(self, table: Table, inputs: Floats) -> Floats:
+        out = np.empty((len(table.outputs), inputs.shape[-1]))
+        self._kernels.evaluate(self._work(table), table, *[_NO_KEYS] * 3, _flat(inputs), out.ravel())
+        return out
+
+    def advance(self, program: Program, state: Floats, block: Block, integrals: Floats) -> Floats:
+        table, states = table_of_program(program), np.empty((len(block.steps), *state.shape))
+        arrays = map(_flat, (state, block.starts, block.roots, block.parameters, integrals, states))
+        self._kernels.advance(self._work(table), table, len(block.parameters), *arrays)
         return states
 
     def summarise(self, states: Floats, means: Floats, squares: Floats) -> None:
         self._kernels.summarise(states.ravel(), means.ravel(), squares.ravel())
 
-    def _work(self) -> Floats:
-        slots = max(self._step_table.slot_count, self._plan_table.slot_count if self._plan_table else 0)
-        return self._buffer("slots", (slots + 1) * LANES)  # the last is scratch
+    def _work(self, table: Table) -> Floats:
+        return self._buffer("slots", (table.slot_count + 1) * LANES)  # the last is scratch
 
     def _buffer(self, name: str, size: int) -> Floats:
         """This thread's own and used again, since fresh pages are slow; aligned to the cache lines."""
@@ -93,3 +86,8 @@ class NumbaBackend(NumpyBackend):
             space = np.zeros(size + _CACHE_LINE)
             buffers[name] = space[-space.ctypes.data % _CACHE_LINE // space.itemsize :]
         return buffers[name][:size]
+
+
+def _flat(values: Floats) -> Floats:
+    """The kernels are compiled for arrays that can be written, which those from another process may not be."""
+    return values.ravel() if values.flags.writeable else values.flatten()

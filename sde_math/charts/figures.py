@@ -16,10 +16,12 @@ from sde_math.charts.views import (
     comparable,
     draw_differences,
     draw_orbits,
+    draw_stopping,
     has_trajectories,
 )
 from sde_math.common.errors import choose
 from sde_math.common.wording import counted
+from sde_math.problem.options import option_name
 from sde_math.problem.problem_file import VIEWS
 from sde_math.results.solution import Solution
 
@@ -32,7 +34,7 @@ class Selection:
     """What to draw of a set of curves."""
 
     view: str = "trajectories"
-    """A plain view, "phase" or "difference"."""
+    """A plain view, "phase", "stopping" or "difference"."""
     variable: str | None = None
     together: bool = False
     """All variables in one panel, not a panel each."""
@@ -55,6 +57,8 @@ def draw(figure: Figure, curves: Sequence[Curve], selection: Selection, title: s
         add_message(figure.subplots(), "No curve to show.\nRun an equation, or tick a curve in the list.")
     elif selection.view == "phase":
         _draw_phase(figure, curves, selection.plane)
+    elif selection.view == "stopping":
+        _draw_stopping(figure, curves)
     else:
         chosen = [curve for curve in curves if selection.variable in (None, curve.name)]
         if selection.view == "difference":
@@ -107,7 +111,7 @@ def _draw_plain(figure: Figure, curves: Sequence[Curve], view: View, together: b
     if view.x_label == "t":
         _label_time_once(grid)
     drawn = [curve for members in panels.values() for curve in members]
-    if view is PLAIN_VIEWS["mean"] and not all(curve.solution.is_linear for curve in drawn):
+    if view is PLAIN_VIEWS["mean"] and not all(curve.series.is_exact for curve in drawn):
         grid[0].set_title("shaded: 95% confidence band", loc="right", fontsize=9)
     _legend(figure, drawn)
 
@@ -151,6 +155,21 @@ def _draw_phase(figure: Figure, curves: Sequence[Curve], plane: tuple[str, str] 
         dress(axes, *plane)
         axes.set_title("dot: the start", loc="right", fontsize=9)
         _legend(figure, [across for across, _ in pairs])
+
+
+def _draw_stopping(figure: Figure, curves: Sequence[Curve]) -> None:
+    runs = list({curve.solution: curve for curve in reversed(curves) if curve.solution.can_stop}.values())[::-1]
+    if not runs:
+        add_message(
+            figure.subplots(), f"No path was told to stop.\nRun again with a condition for {option_name('stop')}."
+        )
+        return
+    running, passages = figure.subplots(2, 1, sharex=True)
+    draw_stopping(running, passages, runs)
+    running.set_title(runs[-1].solution.stopping_summary()[:110], loc="right", fontsize=9, parse_math=False)
+    dress(running, "", "share not yet stopped")
+    dress(passages, "t", "density of passage times")
+    _legend(figure, runs)
 
 
 def _draw_difference(figure: Figure, curves: Sequence[Curve], selection: Selection) -> None:
@@ -201,7 +220,7 @@ def solution_figure(solution: Solution, view: str | None = None, title: str | No
         for axes, (name, members) in zip(column, panels.items()):
             _fill_panel(axes, name, members, shown)
             axes.set_xlabel("t" if axes is column[-1] else "")
-        band = shown is PLAIN_VIEWS["mean"] and not solution.is_linear
+        band = shown is PLAIN_VIEWS["mean"] and not all(curve.series.is_exact for curve in curves)
         column[0].set_title(shown.title + (", with 95% confidence band" if band else ""), fontsize=10)
     if len(panels) < len(curves):
         _legend(figure, [curve for members in panels.values() for curve in members])

@@ -9,13 +9,12 @@ from matplotlib.axes import Axes
 
 from sde_math.charts.style import Pen, add_message
 from sde_math.charts.thinning import ThinnedLine, drawable
-from sde_math.common.arrays import Floats
+from sde_math.common.arrays import Z95, Floats
 from sde_math.results.export import Series
 from sde_math.results.solution import Solution
 
-_FEW_TRAJECTORIES = 5
+_FEW_TRAJECTORIES, _FEW_POINTS = 5, 5
 _BAND_POINTS = 3_000
-_Z95 = 1.96
 _ROUNDING = 1e-13
 
 
@@ -33,12 +32,14 @@ class Curve:
 
     @property
     def has_moments(self) -> bool:
-        return self.solution.is_linear or len(self.series.final) > 1
+        return self.series.is_exact or len(self.series.final) > 1
 
 
 def _add_line(axes: Axes, x: Floats, y: Floats, pen: Pen, **style: Any) -> None:
     # Dashes are drawn wider, to show on top of a solid line of the same colour and course.
     style["linewidth"] = style.get("linewidth", 1.3) * (1.0 if pen.dashes == "-" else 1.7)
+    if len(x) <= _FEW_POINTS and "orbit" not in style:  # results at chosen times
+        style |= {"marker": "o", "markersize": 3.5}
     axes.add_line(ThinnedLine(x, y, color=pen.colour, linestyle=pen.dashes, **style))
 
 
@@ -60,9 +61,9 @@ def draw_means(axes: Axes, curves: Sequence[Curve]) -> None:
     for curve in curves:
         solution, series = curve.solution, curve.series
         _add_line(axes, solution.t, series.mean, curve.pen, linewidth=1.6)
-        if not solution.is_linear:
+        if not series.is_exact:
             rows = np.unique(np.linspace(0, len(solution.t) - 1, _BAND_POINTS).astype(int))
-            margin = _Z95 * np.sqrt(drawable(series.variance[rows]) / np.maximum(solution.alive[rows], 1))
+            margin = Z95 * np.sqrt(drawable(series.variance[rows]) / np.maximum(solution.alive[rows], 1))
             mean = drawable(series.mean[rows])
             axes.fill_between(solution.t[rows], mean - margin, mean + margin, color=curve.pen.colour, alpha=shade, lw=0)
 
@@ -70,6 +71,11 @@ def draw_means(axes: Axes, curves: Sequence[Curve]) -> None:
 def draw_variances(axes: Axes, curves: Sequence[Curve]) -> None:
     for curve in curves:
         _add_line(axes, curve.solution.t, curve.series.variance, curve.pen, linewidth=1.6)
+
+
+def _add_histogram(axes: Axes, density: Floats, edges: Floats, pen: Pen, overlaid: int) -> None:
+    axes.stairs(density, edges, fill=True, color=pen.colour, alpha=0.3 / overlaid)
+    axes.stairs(density, edges, color=pen.colour, linestyle=pen.dashes, linewidth=1.3)
 
 
 def draw_histograms(axes: Axes, curves: Sequence[Curve]) -> None:
@@ -83,10 +89,26 @@ def draw_histograms(axes: Axes, curves: Sequence[Curve]) -> None:
     edges = np.linspace(low - pad, high + pad, int(np.clip(np.sqrt(max(map(len, finals))), 8, 80)) + 1)
     for curve, final in zip(curves, finals):
         if len(final):
-            density = np.histogram(final, edges, density=True)[0]
-            axes.stairs(density, edges, fill=True, color=curve.pen.colour, alpha=0.3 / len(curves))
-            axes.stairs(density, edges, color=curve.pen.colour, linestyle=curve.pen.dashes, linewidth=1.3)
+            _add_histogram(axes, np.histogram(final, edges, density=True)[0], edges, curve.pen, len(curves))
             axes.axvline(final.mean(), color=curve.pen.colour, linestyle=":", linewidth=1.3)
+
+
+def draw_stopping(running: Axes, passages: Axes, curves: Sequence[Curve]) -> None:
+    """Of one curve for each run: the share not yet stopped, and the density of passage times among all paths."""
+    times = [curve.solution.stop_time[np.isfinite(curve.solution.stop_time)] for curve in curves]
+    start = min(curve.solution.problem.run["t0"] for curve in curves)
+    end = max(curve.solution.problem.run["t1"] for curve in curves)
+    if all(len(own) == len(curve.series.final) for own, curve in zip(times, curves)):
+        end = min(end, start + 1.02 * (max(own.max() for own in times) - start) or end)
+    edges = np.linspace(start, end, int(np.clip(np.sqrt(max(map(len, times))), 8, 60)) + 1)
+    for curve, own in zip(curves, times):
+        solution = curve.solution
+        t = np.linspace(solution.problem.run["t0"], min(solution.problem.run["t1"], end), _BAND_POINTS)
+        _add_line(running, t, solution.not_stopped(t), curve.pen, linewidth=1.6)
+        _add_histogram(
+            passages, np.histogram(own, edges)[0] / np.diff(edges) / len(solution.final), edges, curve.pen, len(curves)
+        )
+    running.set(xlim=(start, end), ylim=(0, 1.03))
 
 
 def draw_orbits(axes: Axes, pairs: Sequence[tuple[Curve, Curve]]) -> None:

@@ -13,6 +13,7 @@ from sde_math.common.crashes import describe_error
 from sde_math.common.errors import SDEMathError, choose
 from sde_math.common.paths import user_path
 from sde_math.common.settings import configure
+from sde_math.common.wording import speaking_to
 
 _SETTINGS = ("DATABASE", "COEFFICIENT_FOLDERS", "WORKERS", "PORTION_SIZE")
 _REFUSED, _INTERRUPTED = 2, 130
@@ -21,7 +22,7 @@ _REFUSED, _INTERRUPTED = 2, 130
 def main(arguments: Sequence[str] | None = None, config: ModuleType | None = None) -> int:
     """Run a command, and return its exit status."""
     try:
-        with console():
+        with console(), speaking_to("command"):
             given = parse(list(sys.argv[1:] if arguments is None else arguments))
             if config:
                 _apply(config)

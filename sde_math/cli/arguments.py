@@ -1,6 +1,7 @@
 """The command line. Values stay text here: the library reads them, as it reads any other input."""
 
 import argparse
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -8,26 +9,11 @@ from sde_math import __version__
 from sde_math.common.errors import choose
 
 _PROBLEM_HELP = "a problem file, an NPZ export, or the name of an example"
-_SHARED_FLAGS = {
-    "t0": "the start of the interval",
-    "t1": "its end",
-    "c": "auto, or the accuracy constant C of the published rule",
-    "q": "one truncation for all families, or a list such as 00=100,000=5",
-    "paths": "the number of paths",
-    "seed": "one seed is one Wiener path for every scheme",
-    "backend": "auto, numpy or numba",
-    "workers": "the number of local cores to use",
-    "time-limit": "refuse work that is expected to take more seconds than this",
-}
-_RUN_FLAGS = {
-    "scheme": "euler, milstein, ito-1.5 … ito-3.0, stratonovich-1.0 … stratonovich-3.0",
-    "dt": "the step",
-    "tolerance": "choose scheme, dt and truncation for this RMS error at t1",
-    "keep": "how many trajectories are stored",
-    "save-every": "store every so many steps",
-    "hold": "for a linear system: step or smooth",
-    "scheduler": "the address of a Dask scheduler to run on",
-    "view": "the chart: trajectories, mean, variance, phase or histogram",
+_WORK = {
+    "run": ("solve a problem", ".csv or .npz"),
+    "converge": ("measure the error of schemes against the step", ".csv"),
+    "sweep": ("solve for many values of one or two parameters", ".csv"),
+    "expect": ("find the mean of a formula, to a tolerance", ".csv"),
 }
 
 
@@ -40,8 +26,8 @@ def parse(arguments: list[str]) -> argparse.Namespace:
     commands = parser.add_subparsers(dest="command")
     opening = commands.add_parser("open", help="start the application, on a problem if one is named")
     opening.add_argument("problem", nargs="?", help=_PROBLEM_HELP)
-    _add_run(commands)
-    _add_converge(commands)
+    for name in _WORK:
+        _add_work(commands, name, arguments[0].strip().lower() if arguments else None)
     examples = commands.add_parser("examples", help="list the examples, or print the file of one")
     examples.add_argument("name", nargs="?")
     _add_coefficients(commands)
@@ -54,28 +40,21 @@ def parse(arguments: list[str]) -> argparse.Namespace:
     return parser.parse_args(arguments)
 
 
-def _solving_command(commands: Any, name: str, summary: str, flags: dict[str, str], out: str) -> Any:
+def _add_work(commands: Any, name: str, wanted: str | None) -> None:
+    summary, out = _WORK[name]
     command = commands.add_parser(name, help=summary, description=f"{summary.capitalize()}. Flags override the file.")
+    if name != wanted:  # the options are declared beside the code that they need, which is slow to import
+        return
     command.add_argument("problem", help=_PROBLEM_HELP)
-    for flag, explanation in (flags | _SHARED_FLAGS).items():
-        command.add_argument(f"--{flag}", help=explanation)
+    import_module(f"sde_math.cli.{name}").add_flags(command)
     command.add_argument("--set", action="append", default=[], metavar="NAME=VALUE", help="change a parameter")
+    command.add_argument("--x0", nargs="+", metavar="VALUE", help="start from these values")
     command.add_argument("--out", metavar="FILE", help=f"write the numbers: {out}")
-    command.add_argument("--plot", metavar="FILE", help="write a picture: .png, .svg or .pdf")
+    if name == "expect":  # one number has no picture
+        command.set_defaults(plot=None)
+    else:
+        command.add_argument("--plot", metavar="FILE", help="write a picture: .png, .svg or .pdf")
     command.add_argument("--quiet", action="store_true", help="show no progress")
-    return command
-
-
-def _add_run(commands: Any) -> None:
-    _solving_command(commands, "run", "solve a problem", _RUN_FLAGS, ".csv or .npz")
-
-
-def _add_converge(commands: Any) -> None:
-    flags = {"refinement": "how many times shorter the reference's step is than the shortest (8)"}
-    command = _solving_command(commands, "converge", "measure the error of schemes against the step", flags, ".csv")
-    command.add_argument("--schemes", nargs="+", metavar="SCHEME", help="the schemes to compare, or all")
-    command.add_argument("--dts", nargs="+", metavar="DT", help="the steps, such as 1/8 1/16 1/32")
-    command.add_argument("--exact", nargs="+", metavar="FORMULA", help="the solution in t and w1 … wm, if known")
 
 
 def _add_coefficients(commands: Any) -> None:

@@ -38,13 +38,14 @@ def check_outputs(given: Namespace, data_suffixes: tuple[str, ...]) -> None:
         check_output(user_path(given.plot, "--plot"), PICTURE_SUFFIXES)
 
 
-def hand_over(given: Namespace, summary: Iterable[object], save: Save, plot: Callable[[], "Figure"]) -> int:
+def hand_over(given: Namespace, summary: Iterable[object], save: Save, plot: Callable[[], "Figure"] | None) -> int:
     """Write --out and --plot, print the summary whatever becomes of them, and return the exit status."""
 
     def save_plot(path: Path) -> None:
         from sde_math.charts.style import save_picture
 
-        save_picture(plot(), path)
+        if plot:
+            save_picture(plot(), path)
 
     written, errors = [], []
     try:

@@ -1,16 +1,22 @@
 """sde-math run"""
 
-from argparse import Namespace
+from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
+from sde_math.accuracy.requests import AdviceOptions
 from sde_math.cli.console import showing_progress
+from sde_math.cli.flags import add_flag, add_flags_of, settings_of
 from sde_math.cli.inputs import get_ready, problem_of
 from sde_math.cli.outputs import hand_over
-from sde_math.cli.scheduler import connected_client
+from sde_math.cli.scheduler import add_scheduler_flag, connected_client
 from sde_math.common.errors import SDEMathError, choose
 from sde_math.common.wording import counted, truncation_text
+from sde_math.problem.declaring import written_options
+from sde_math.problem.options import Options
 from sde_math.problem.problem_file import VIEWS, Problem
+from sde_math.problem.readers import require_nonlinear
 from sde_math.results.export import DATA_SUFFIXES
 from sde_math.results.solution import Solution
 from sde_math.schemes.structure import noise_kind
@@ -19,9 +25,17 @@ from sde_math.solving.solver import solve_problem
 _MOST_ROWS = 12
 
 
+def add_flags(command: ArgumentParser) -> None:
+    add_flags_of(command, Options)
+    add_flag(command, written_options(AdviceOptions)["tolerance"])
+    add_scheduler_flag(command)
+    command.add_argument("--view", help=f"the chart: {', '.join(VIEWS)}")
+
+
 def run(given: Namespace) -> int:
     with showing_progress(quiet=given.quiet):
         problem = problem_of(given)
+        problem = replace(problem, run=settings_of(Options, problem.run, given))
         view = problem.view if given.view is None else choose(given.view, VIEWS, "view")
         get_ready(given, DATA_SUFFIXES)
         advice: list[str] = []
@@ -34,14 +48,12 @@ def run(given: Namespace) -> int:
 
 def _advised(problem: Problem, given: Namespace) -> tuple[Problem, list[str]]:
     from sde_math.accuracy.advice import advise
-    from sde_math.accuracy.convergence import require_nonlinear
 
     for flag in ("scheme", "dt", "c", "q"):
         if getattr(given, flag) is not None:
             raise SDEMathError(f"--tolerance: chooses scheme, dt and truncation itself. Leave out --{flag}.")
-    shared = {key: problem.run[key] for key in ("t0", "t1", "time_limit") if key in problem.run}
-    sde = require_nonlinear(problem.equation)
-    advice = advise(sde, tolerance=given.tolerance, paths=problem.run.get("paths", 1), **shared)
+    shared: dict[str, Any] = {"paths": 1} | settings_of(AdviceOptions, problem.run, given)
+    advice = advise(require_nonlinear(problem.equation), **shared)
     return replace(problem, run=problem.run | {"c": None, "q": None} | advice.settings), [f"Chose {advice}"]
 
 
@@ -50,16 +62,20 @@ def _summary(solution: Solution) -> Iterator[str]:
     if problem.title:
         yield problem.title
     yield (
-        f"{solution.label}, t from {solution.t[0]:g} to {solution.t[-1]:g}, dt = {problem.run['dt']:g}, "
+        f"{solution.label}, t from {problem.run['t0']:g} to {problem.run['t1']:g}, dt = {problem.run['dt']:g}, "
         f"{counted(paths, 'path')}, seed {solution.seed} ({solution.seconds:.2f} s, {solution.backend})"
     )
     if not solution.is_linear:
         yield "; ".join(filter(None, [f"Noise: {noise_kind(problem.equation)}", truncation_text(solution.truncation)]))
     if failed := int(solution.failed.sum()):
         yield f"Failed paths: {failed:,}"
+    if solution.can_stop:
+        yield solution.stopping_summary()
     series = solution.series()
-    columns = {"value": [s.final[0] for s in series]} if paths == 1 else {}
-    if paths > 1 or solution.is_linear:
+    columns = (
+        {"value": [s.trajectories[0, -1] if len(solution.x) else s.final[0] for s in series]} if paths == 1 else {}
+    )
+    if paths > 1 or solution.has_exact_moments:
         columns |= {"mean": [s.mean[-1] for s in series], "variance": [s.variance[-1] for s in series]}
     heading = f"At t = {solution.t[-1]:g}"
     width = max(len(heading), *(len(s.name) for s in series))
@@ -68,3 +84,5 @@ def _summary(solution: Solution) -> Iterator[str]:
         yield f"{one.name:<{width}}" + "".join(f"{values[row]:>14.6g}" for values in columns.values())
     if len(series) > _MOST_ROWS:
         yield f"… and {len(series) - _MOST_ROWS} more; --out writes them all"
+    if solution.error:
+        yield str(solution.error)

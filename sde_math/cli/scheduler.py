@@ -1,6 +1,7 @@
 """The Dask client of --scheduler."""
 
 import logging
+from argparse import ArgumentParser
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
@@ -38,3 +39,7 @@ def connected_client(address: str | None) -> Iterator[Any]:
     finally:
         with suppress(OSError):  # a scheduler that is gone does not say goodbye
             client.close(timeout=_SECONDS_TO_CLOSE)
+
+
+def add_scheduler_flag(command: ArgumentParser) -> None:
+    command.add_argument("--scheduler", metavar="ADDRESS", help="run on the Dask cluster with this scheduler")

@@ -8,15 +8,44 @@ from contextvars import ContextVar
 
 
 class SDEMathError(ValueError):
-    """A refusal. Its message names the field, the cause and the mend."""
+    """A refusal. Its message names the field, the cause and the mend.
+
+    Examples
+    --------
+    >>> import sde_math as sm
+    >>> try:
+    ...     sm.solve(sm.SDE("-x", 1, 0), t1=1, dt=0)
+    ... except sm.SDEMathError as refusal:
+    ...     print(refusal)
+    dt: must be positive, not '0'.
+    """
 
 
 class Cancelled(SDEMathError):
-    """The progress callback asked to stop."""
+    """The `progress` callback asked to stop.
+
+    Examples
+    --------
+    >>> import sde_math as sm
+    >>> try:
+    ...     sm.solve(sm.SDE("-x", 1, 0), t1=1, dt=0.1, progress=lambda progress: False)
+    ... except sm.Cancelled:
+    ...     print("stopped")
+    stopped
+    """
 
 
 class SDEMathWarning(UserWarning):
-    """The result stands, but something about it should be known."""
+    """The result stands, but something about it should be known. The sentence is also in the result's `warnings`.
+
+    Examples
+    --------
+    >>> import warnings, sde_math as sm
+    >>> with warnings.catch_warnings(action="ignore", category=sm.SDEMathWarning):
+    ...     solution = sm.solve(sm.SDE("-x", 1, 0), t1=1, dt=0.1, hold="smooth")
+    >>> solution.warnings
+    ['hold has no effect: it applies to a linear system.']
+    """
 
 
 _collected: ContextVar[list[str] | None] = ContextVar("collected_warnings", default=None)

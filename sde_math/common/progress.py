@@ -20,14 +20,32 @@ _logger = logging.getLogger("sde_math")
 
 @dataclass(frozen=True)
 class Progress:
-    """What a progress callback receives. It cancels the work by returning False."""
+    """What a `progress` callback receives. The callback cancels the work by returning False.
+
+    Attributes
+    ----------
+    stage : str
+        What is being done, such as "Simulating".
+    fraction : float or None
+        How much of this stage is done, from 0 to 1, where that is known.
+    seconds_left : float or None
+        Of this stage.
+    message : str or None
+        A line for the log.
+
+    Examples
+    --------
+    >>> import sde_math as sm
+    >>> seen = []
+    >>> solution = sm.solve(sm.SDE("-x", 1, 0), t1=1, dt=0.1, progress=seen.append)
+    >>> [progress.fraction for progress in seen if progress.stage == "Simulating"][-1]
+    1.0
+    """
 
     stage: str
     fraction: float | None = None
-    """How much of this stage is done, from 0 to 1, where that is known."""
     seconds_left: float | None = None
     message: str | None = None
-    """A line for the log."""
 
 
 Callback = Callable[[Progress], object]
@@ -56,7 +74,8 @@ class _Monitor:
         self.last_call = now
         elapsed = now - self.stage_began
         left = elapsed * (1 / self.fraction - 1) if self.fraction and elapsed > 0.2 else None
-        if self.callback(Progress(self.stage, self.fraction, left, message)) is False:
+        answer = self.callback(Progress(self.stage, self.fraction, left, message))
+        if answer is False or (getattr(answer, "dtype", None) == "bool" and not answer):  # NumPy has its own False
             raise Cancelled("progress: the work was cancelled.")
 
 
@@ -76,8 +95,13 @@ def monitoring(callback: Callback | None) -> Iterator[None]:
 
 
 @contextmanager
-def part_of(stage: str, start: float | None = None, stop: float | None = None, following: str = "") -> Iterator[None]:
-    """Report the enclosed work as `stage`, moving from `start` to `stop` as the inner stage `following` does."""
+def part_of(
+    stage: str, start: float | None = None, stop: float | None = None, following: str = "", *, quiet: bool = False
+) -> Iterator[None]:
+    """Report the enclosed work as `stage`, moving from `start` to `stop` as the inner stage `following` does.
+
+    If `quiet`, its lines do not reach the callback.
+    """
     outer = _monitor.get()
 
     def forward(inner: Progress) -> None:
@@ -88,7 +112,7 @@ def part_of(stage: str, start: float | None = None, stop: float | None = None, f
         else:
             reached = start + (stop - start) * (inner.fraction or 0.0) * (inner.stage == following)
             outer.update(stage, max(reached, outer.fraction or 0.0) if outer.stage == stage else reached)
-        if inner.message:
+        if inner.message and not quiet:
             outer.send(inner.message, at_once=True)
 
     with monitoring(forward):

@@ -1,6 +1,14 @@
-"""Quantities in words."""
+"""Quantities in words, and which front end the words are for."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Literal
+
+FrontEnd = Literal["library", "command", "window"]
+
+_front_end: ContextVar[FrontEnd] = ContextVar("front_end", default="library")
 
 
 def duration(seconds: float) -> str:
@@ -37,3 +45,17 @@ def round_up(value: float) -> float:
 def round_down(value: float) -> float:
     exponent = math.floor(math.log10(value))
     return float(f"{math.floor(value / 10.0**exponent)}e{exponent}")
+
+
+@contextmanager
+def speaking_to(front_end: FrontEnd) -> Iterator[None]:
+    """Word the advice of the enclosed work so that it can be followed where it is shown."""
+    token = _front_end.set(front_end)
+    try:
+        yield
+    finally:
+        _front_end.reset(token)
+
+
+def worded(*, library: str, command: str, window: str) -> str:
+    return {"library": library, "command": command, "window": window}[_front_end.get()]

@@ -2,18 +2,22 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
-from sde_math.backends.availability import numba_version, start_up_seconds
+from sde_math.backends.availability import NUMBA
 from sde_math.common.errors import SDEMathError
 from sde_math.common.machine import available_memory
 from sde_math.common.settings import default_workers
 from sde_math.common.wording import counted, duration, memory, round_down, round_up
-from sde_math.costs.workload import Workload, machine_slowness
-from sde_math.problem.options import Options
+from sde_math.costs.prices import machine_slowness
+from sde_math.costs.workload import Cost
+from sde_math.problem.options import option_name, setting
+from sde_math.problem.run import Run
+from sde_math.stepping.cluster import cluster_threads, is_dask
 from sde_math.stepping.job import Layout
 from sde_math.stepping.sharing import Workers
 
-_NOT_WORTH_SWITCHING = 0.01
+_SLOWEST_MACHINE = 100
 _WORTH_THREADS, _WORTH_PROCESSES = 0.005, 3.0
 _SECONDS_TO_START_PROCESSES = 0.9
 _BYTES_OF_A_PROCESS, _BYTES_OF_NUMBA = 90e6, 90e6
@@ -31,64 +35,73 @@ class Resources:
     seconds: float
     bytes: float
     """At the peak, beyond what the program holds already."""
+    stepping_seconds: float
+    """Of the steps alone, on one core."""
+    numba_saving: float
+    """The seconds that Numba, once started, saves or would save."""
 
     @property
     def process_bytes(self) -> float:
         return self.bytes + _BYTES_OF_A_PROCESS + _BYTES_OF_NUMBA * (self.backend == "numba")
 
 
-def choose_backend(wanted: str, numpy_seconds: float, numba_seconds: float) -> str:
-    if wanted == "numba" and not numba_version():
-        raise SDEMathError('backend: numba is not installed. Install the extra "fast", or use backend="numpy".')
-    if wanted != "auto":
-        return wanted
-    saving = numpy_seconds - numba_seconds - _NOT_WORTH_SWITCHING
-    return "numba" if saving > 0 and numba_version() and saving > start_up_seconds() else "numpy"
-
-
-def allot(workload: Workload, options: Options, backend: str, set_up_seconds: float, set_up_bytes: float) -> Resources:
-    steps, paths = options.grid.steps, options.paths
-    layout = workload.layout(backend, steps, paths)
-    serial = workload.seconds(backend, steps, paths)
-    workers = min(options.workers or default_workers(), math.ceil(paths / layout.batch_paths))
+def allot(cost: Cost, run: Run) -> Resources:
+    workload, options, steps, paths = cost.workload, run.options, run.grid.steps, run.paths
+    totals = {name: workload.seconds(name, steps, paths) + set_up for name, set_up in cost.set_up_seconds.items()}
+    saving = totals["numpy"] - totals.get("numba", math.inf)
+    backend = NUMBA.choose(options.backend, saving) if "numba" in totals else "numpy"
+    layout, serial = workload.layout(backend, steps, paths), workload.seconds(backend, steps, paths)
+    batches = math.ceil(paths / layout.batch_paths)
+    workers = min(options.workers or default_workers(), batches)
     # NumPy's many small operations hold the interpreter lock, so only processes speed it up.
     processes = backend == "numpy" and workers > 1 and serial > _WORTH_PROCESSES
     if not (processes or options.workers or (backend == "numba" and serial > _WORTH_THREADS)):
         workers = 1
     speed_up = min(workers, default_workers()) if processes or backend == "numba" else 1
-    start_up = start_up_seconds() if backend == "numba" else _SECONDS_TO_START_PROCESSES * processes
-    times = options.grid.saved_count(options.save_every)
-    copies = 1 if options.keep <= layout.batch_paths and paths <= layout.batch_paths else 2
-    results = 8 * (
-        workload.n * (copies * options.keep * times + 2 * paths) + times * (2 * workload.n + 1) * (2 + workers)
-    )
+    if options.executor is not None:
+        speed_up = min(cores_of(options.executor), batches)
+    start_up = NUMBA.seconds_to_start if backend == "numba" else _SECONDS_TO_START_PROCESSES * processes
+    times = run.grid.saved_count(run.save_every)
+    copies = 1 if paths <= layout.batch_paths else 2
+    results = 8 * (workload.n * (copies * run.keep * times + 2 * paths) + times * (2 * workload.n + 1) * (2 + workers))
     per_worker = workload.bytes_per_worker(backend, layout, paths) + _BYTES_OF_A_PROCESS * processes
     return Resources(
         backend,
         layout,
         Workers(workers, processes, options.executor),
-        serial / speed_up + start_up + set_up_seconds + results * 0.5e-9,
-        results + workers * per_worker + set_up_bytes,
+        serial / speed_up + start_up + cost.set_up_seconds[backend] + results * 0.5e-9,
+        results + workers * per_worker + cost.set_up_bytes,
+        serial,
+        saving,
     )
 
 
-def refuse_if_hopeless(resources: Resources, options: Options) -> None:
-    steps, available = options.grid.steps, available_memory()
-    if resources.seconds > options.time_limit and not options.executor:
-        excess = resources.seconds / options.time_limit
-        if options.paths > 2 * excess:
-            mend = f"paths = {round_down(options.paths / excess / 2):,.0f}"
+def cores_of(executor: Any) -> int:
+    return max(cluster_threads(executor) if is_dask(executor) else getattr(executor, "_max_workers", 1), 1)
+
+
+def seconds_here(reference_seconds: float, limit: float) -> float:
+    """For comparing with a limit. This machine is timed only if that could matter."""
+    return reference_seconds * (machine_slowness() if reference_seconds > limit / _SLOWEST_MACHINE else 1.0)
+
+
+def refuse_if_hopeless(resources: Resources, run: Run) -> None:
+    steps, paths, available, limit = run.grid.steps, run.paths, available_memory(), run.options.seconds_allowed
+    if (seconds := seconds_here(resources.seconds, limit)) > limit:
+        excess = seconds / limit
+        if paths > 2 * excess:
+            mend = setting("paths", int(round_down(paths / excess / 2)))
         else:
-            mend = f"one path and dt = {round_up(options.grid.dt * 4 * excess / options.paths):g}"
+            mend = f"one path and {setting('dt', round_up(run.grid.dt * 4 * excess / paths))}"
         raise TooCostly(
-            f"{'paths' if options.paths > steps else 'dt'}: {counted(options.paths, 'path')} of "
-            f"{counted(steps, 'step')} would take about {duration(resources.seconds * machine_slowness())}, over "
-            f"the time_limit of {duration(options.time_limit)}. Use {mend}, or raise time_limit."
+            f"{'paths' if paths > steps else 'dt'}: {counted(paths, 'path')} of {counted(steps, 'step')} would take "
+            f"about {duration(seconds)}, over the limit of {duration(limit)}. "
+            f"Use {mend}, or raise {option_name('time_limit')}."
         )
     if resources.bytes > 0.8 * available:
-        few_times = f"save_every = {max(math.ceil(steps / 1000), 1):,} and keep = {min(options.keep, 100)}"
-        stored = options.grid.saved_count(options.save_every) * (options.keep + 6)
-        field, mend = ("save_every", few_times) if stored > 2 * options.paths else ("paths", "fewer paths")
+        few_times = f"{setting('save_every', math.ceil(steps / 1000))} and {setting('keep', min(run.keep, 100))}"
+        stored = run.grid.saved_count(run.save_every) * (run.keep + 6)
+        field, mend = ("save_every", few_times) if stored > 2 * paths else ("paths", "fewer paths")
         raise SDEMathError(
             f"{field}: the run would need about {memory(resources.bytes)} of memory, and {memory(available)} "
             f"is free. Use {mend}."

@@ -86,6 +86,19 @@ class Equation:
         other._doubts |= {name: doubt for name, doubt in self._doubts.items() if name not in arguments}
         return other
 
+    def snapshot(self) -> Self:
+        """A copy that later assignments to this equation leave alone. Nothing is read or derived again."""
+        other = object.__new__(type(self))
+        vars(other).update(vars(self))
+        return other
+
+    def with_parameters(self, values: Mapping[str, Any], **arguments: Any) -> Self:
+        """As `changed`, but the parameters that are not named stay, and those made from others follow."""
+        if values:
+            keyed = {self.declarations.parameter_key(name, "parameters"): value for name, value in values.items()}
+            arguments["parameters"] = self._arguments()["parameters"] | keyed
+        return self.changed(**arguments)
+
     def start(self, free: Free = ()) -> tuple[Expr, ...]:
         """x0 in terms of the free parameters and `start_normals`."""
         return tuple(start.expression(self.declarations.scope_with(free)) for start in self._starts)

@@ -12,6 +12,7 @@ from sde_math.common.errors import SDEMathError
 from sde_math.equations.argument_types import Formulas, Matrix, Name, Tables, Vector
 from sde_math.equations.base import Equation
 from sde_math.equations.declarations import Declarations
+from sde_math.equations.nonlinear import SDE
 from sde_math.formulas.primitives import Expr
 from sde_math.formulas.shapes import is_list, read_matrix, read_vector
 
@@ -86,6 +87,15 @@ class LinearSDE(Equation):
         )
         self.H = None if H is None else self._numbers("H", self._output_entries(H))
         self._check_flat_noise("F", F, self.F.tolist())
+
+    def as_nonlinear(self) -> SDE:
+        """The same equation for the schemes, without its output."""
+        arguments = self._arguments()
+        inputs = [f"({entry})" for entry in arguments.get("u", [])]
+        rows = (zip([*a, *b], [*self.variables, *inputs]) for a, b in zip(self.A.tolist(), self.B.tolist()))
+        drift = [" + ".join(f"({weight!r})*{name}" for weight, name in row if weight) or "0" for row in rows]
+        shared = {name: value for name, value in arguments.items() if name not in ("A", "B", "F", "u", "H")}
+        return SDE(drift, self.F.tolist(), **shared)
 
     def _output_entries(self, H: Any) -> Sequence[Any]:
         rows = read_matrix(H, "H")

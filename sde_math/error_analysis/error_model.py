@@ -3,6 +3,7 @@
 A local error is a coefficient function times an integral, or times an integral's truncation
 error. The functions are evaluated along the pilot and carried to t1 by its influence matrices;
 the integrals' covariances are exact. Errors of mean zero add in squares, and biases coherently.
+The formulas are under "The error model" in docs/mathematics.md.
 """
 
 import math
@@ -16,8 +17,8 @@ import numpy as np
 
 from sde_math.common.arrays import Floats, Integers
 from sde_math.common.progress import checkpoint
-from sde_math.equations.nonlinear import SDE
 from sde_math.error_analysis.pilot import CHEAP_WORK, Pilot, pilot_of
+from sde_math.error_analysis.scenario import Scenario
 from sde_math.integrals.families import LEVY, Family, Indices, Truncation, matchings, rank, unpaired
 from sde_math.integrals.mean_squares import error_covariances, stratonovich_excess
 from sde_math.schemes.catalogue import Scheme
@@ -44,11 +45,11 @@ class _Effects:
         paths = max(int(_VALUES_IN_MEMORY / (program.slot_count * len(pilot.times))), 2)
         self._influence = pilot.influence[:paths]
         self._weights = pilot.weights[:, None]
-        values = lambdified(program).rows(*pilot.states[:, :paths], pilot.times, 0.0)
+        values = lambdified(program).rows(*pilot.states[:, :paths], pilot.times, 0.0, *pilot.parameters[:, :paths])
         self._values = dict(zip(nodes, np.nan_to_num(values, nan=0.0, posinf=0.0, neginf=0.0, copy=False)))
 
     def of(self, vector: Vector) -> Floats:
-        """Shape (paths, times, n)."""
+        """Influence times the vector function, shape (paths, times, n)."""
         checkpoint()
         effect = np.zeros(self._influence.shape[:3])
         for component, node in vector.items():
@@ -56,12 +57,12 @@ class _Effects:
         return effect
 
     def gram(self, effects: Floats) -> Floats:
-        """E ∫ ⟨a, b⟩ dt for every two of a stack of effects."""
+        """E ∫ ⟨a, b⟩ dt for every two of the effects (count, paths, times, n): shape (count, count)."""
         flat = (effects * np.sqrt(self._weights / len(self._influence))).reshape(len(effects), -1)
         return flat @ flat.T
 
     def integral(self, effect: Floats) -> Floats:
-        """∫ effect dt on each path, scaled so that its squared length is the mean square."""
+        """∫ dt of (…, paths, times, n), as (…, paths × n), scaled so that its squared length is the mean square."""
         integral: Floats = (effect * self._weights).sum(axis=-2) / math.sqrt(len(self._influence))
         return integral.reshape(*effect.shape[:-3], -1)
 
@@ -72,12 +73,12 @@ class GroupError:
 
     families: tuple[Family, ...]
     variances: Floats
-    """By family and power j of Δ, by the same again, and by q."""
+    """Shape (family a, power i of Δ, family b, power j, q): the covariance at t1 of two terms' errors."""
     biases: Floats
-    """By family, power j and q: a vector whose squared length is the mean square."""
+    """Shape (family, power j, q, paths × n): vectors whose squared length is the mean square."""
 
     def at(self, dt: float, qs: Integers) -> tuple[Floats, Floats]:
-        """For each row of qs (choices, families): the families' covariance matrix, and their bias vectors."""
+        """For qs (choices, families): covariances (choices, families, families), and biases (choices, families, …)."""
         powers = np.array([dt**j / math.factorial(j) for j in range(self.biases.shape[1])])
         powers *= dt ** ((rank(self.families[0]) - 1) / 2)
         covariance = np.einsum("i,j,aibjq->abq", powers, powers, self.variances)
@@ -125,21 +126,21 @@ class ErrorModel:
 
 
 @lru_cache(maxsize=32)
-def error_model(sde: SDE, scheme: Scheme, t0: float, t1: float) -> ErrorModel | None:
+def error_model(scenario: Scenario, scheme: Scheme) -> ErrorModel | None:
     """None where no pilot run succeeds."""
-    pilot = pilot_of(sde, t0, t1)
+    pilot = pilot_of(scenario)
     if pilot is None:
         return None
-    step = step_of(sde.system(), scheme)
+    step = step_of(scenario.system, scheme)
     needing_q = families_needing_q(step)
     vectors = (v for (family, _), members in step.brackets.items() if family in needing_q for v in members.values())
-    effects = _Effects(expansion_of(sde.system(), scheme.calculus), pilot, vectors)
+    effects = _Effects(expansion_of(scenario.system, scheme.calculus), pilot, vectors)
     groups = defaultdict(list)
     for family in needing_q:
         groups[len(family), rank(family)].append(family)
     with np.errstate(all="ignore"):
         model = ErrorModel(
-            _own_error(expansion_of(sde.system(), "ito"), pilot, scheme.r),
+            _own_error(expansion_of(scenario.system, "ito"), pilot, scheme.r),
             [_group_error(step, tuple(families), effects) for families in groups.values()],
             max(1e-28 * float(np.mean(pilot.states**2)), 1e-280),
         )
@@ -190,11 +191,13 @@ def _group_error(step: Step, families: tuple[Family, ...], effects: _Effects) ->
     for indices in sorted({indices for members in brackets for indices in members}):
         rearrangements[tuple(sorted(indices))].append(indices)
     orders = list(permutations(range(k)))
+    # overlap[s, x, y] = Σᵢ E ∫ ⟨bracket x at indices i, bracket y at i rearranged by s⟩ dt; x, y are (family, power).
     overlap = np.zeros((len(orders), len(brackets), len(brackets)))
     for alike in rearrangements.values():
         gram = effects.gram(np.array([effects.of(members.get(i, {})) for i in alike for members in brackets]))
         gram = np.pad(gram.reshape((len(alike), len(brackets)) * 2), ((0, 0), (0, 0), (0, 1), (0, 0)))
         overlap += gram[np.arange(len(alike))[:, None], :, _partners(alike, orders)].sum(axis=0)
+    # covariances[a, b, s, q]: of the unit-step errors of family a, and of family b rearranged by s.
     covariances = np.array([[error_covariances(a, b, last) for b in families] for a in families])
     variances = np.einsum("saibj,absq->aibjq", overlap.reshape(-1, *(len(families), powers) * 2), covariances)
     biases = np.zeros((len(families), powers, last + 1, effects.integral(effects.of({})).size))
@@ -208,6 +211,7 @@ def _group_error(step: Step, families: tuple[Family, ...], effects: _Effects) ->
 def _add_stratonovich_excess(
     family: Family, by_power: list[dict[Indices, Vector]], effects: _Effects, variances: Floats, biases: Floats
 ) -> None:
+    """Add, to `variances` (power, power, q) and `biases` (power, q, paths × n), what equal indices leave over."""
     present = sorted({indices for members in by_power for indices in members})
     for pairs in list(matchings(tuple(range(len(family)))))[1:]:
         free = unpaired(len(family), pairs)

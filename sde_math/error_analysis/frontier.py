@@ -1,4 +1,4 @@
-"""The cheapest truncations for each level of error."""
+"""The cheapest truncations for each level of error: see "The frontier" in docs/mathematics.md."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sde_math.common.arrays import Floats, Integers
-from sde_math.costs.workload import family_seconds
+from sde_math.costs.counting import family_seconds
 from sde_math.error_analysis.error_model import ErrorModel, GroupError, last_q
 from sde_math.integrals.families import LEVY, Family, Truncation, highest_q
 from sde_math.schemes.expansion import Step
@@ -16,7 +16,7 @@ _LEVY_CANDIDATES = np.unique(np.round(np.geomspace(1, highest_q(LEVY) + 1, 150))
 
 @dataclass(frozen=True, eq=False)
 class Frontier:
-    """Truncations in order of cost; the first has every free q at 0."""
+    """Truncations in order of cost; the first has every free q at 0. Each array has an entry for each."""
 
     choices: dict[Family, Integers]
     seconds: Floats
@@ -67,15 +67,18 @@ class _Options(NamedTuple):
     """A row for each way to truncate one group."""
 
     qs: Integers
+    """Shape (ways, families)."""
     seconds: Floats
     variance: Floats
     bias: Floats
+    """Shape (ways, paths × n): biases of different groups add as vectors."""
 
 
 def _efficient_choices(items: list[tuple[Floats, Floats]]) -> list[Integers]:
     """For each item's costs and errors, the option to take as the price of error rises from zero.
 
-    Every item is held to the same price, so that none is overdone while another lacks.
+    Every item is held to the same price, so that none is overdone while another lacks. An item has two arrays
+    of shape (its options,), and gets one of shape (prices,).
     """
     prices = [np.zeros(1)]
     with np.errstate(all="ignore"):

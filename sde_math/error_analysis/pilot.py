@@ -1,95 +1,122 @@
-"""A short run that finds where the solution goes, and how much an error made there matters at t1."""
+"""A short run that finds where the solution goes, and how much an error made there matters at t1.
+
+See "The pilot" in docs/mathematics.md.
+"""
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
-from sde_math.backends.with_numpy import NumpyBackend
+from sde_math.backends.availability import NUMPY
 from sde_math.common.arrays import Floats
 from sde_math.common.progress import checkpoint
-from sde_math.equations.nonlinear import SDE
+from sde_math.error_analysis.scenario import PILOT_NOISE, Scenario
+from sde_math.error_analysis.stiffness import drift_rates, size_of, with_jacobian
 from sde_math.integrals.arithmetic import IntegralPlan
 from sde_math.integrals.families import truncated_families
-from sde_math.integrals.noise import SeededNoise
 from sde_math.schemes.catalogue import ITO_SCHEMES
 from sde_math.schemes.expansion import Step, expansion_of, step_of
-from sde_math.schemes.lambdified import lambdified
+from sde_math.schemes.lambdified import Lambdified, lambdified
+from sde_math.stepping.events import Rules, events_of
 
 CHEAP_WORK = 120_000
 """What may be spent on deriving terms that only serve to judge an error: about a second."""
 
-_NOISE = SeededNoise(0, stream=1)
 _PILOT_WORK = 8_000  # of deriving the pilot's own scheme, which is then evaluated at every step
 _FEWEST_STEPS, _MOST_STEPS = 128, 2048
 _MOST_PRODUCT_STEPS = 500_000
-_ATTEMPTS = 8
+_ATTEMPTS = 16
 _STEEPEST = 0.4  # how far a step's Jacobian may be from the identity
-_NUDGE = 1e-6
+_LONGEST = 0.6  # a step times the drift's rate. Near 2, a step of order 1.5 has the identity for its Jacobian again
+_MARKS_PER_RATE = 4
+_FORGOTTEN = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
 class Pilot:
     times: Floats
+    """Shape (times,)."""
     weights: Floats
     """Of the trapezoid rule over the times."""
     states: Floats
     """Shape (n, paths, times)."""
+    parameters: Floats
+    """Shape (k, paths, 1)."""
     influence: Floats
-    """∂x(end)/∂x(t), shape (paths, times, n, n)."""
+    """∂xᵢ(end)/∂xⱼ(t), shape (paths, times, i, j)."""
+    rate: float
+    """The drift's, where it is high: steps beyond about 2/rate are unstable."""
+
+    @property
+    def size(self) -> float:
+        """The greatest RMS length of the state."""
+        return float(np.sqrt(np.mean(np.sum(self.states**2, axis=0), axis=0).max()))
+
+    @property
+    def memory(self) -> float:
+        """How long before the end an error still matters; infinite if all do."""
+        matters = np.mean(size_of(self.influence), axis=0) > _FORGOTTEN
+        return np.inf if matters[0] else float(self.times[-1] - self.times[matters.argmax()])
 
 
 @lru_cache(maxsize=4)
-def pilot_of(sde: SDE, t0: float, t1: float) -> Pilot | None:
-    """The same for every seed and number of paths. None if even the shortest steps fail.
+def pilot_of(scenario: Scenario) -> Pilot | None:
+    """None if even the shortest steps fail.
 
     The steps are refined until they resolve the equation; if that takes too many, the pilot
     covers only the beginning of the interval.
     """
-    r = max(r for r in (1, 2, 3) if expansion_of(sde.system(), "ito").within(r, _PILOT_WORK)) if sde.smooth else 1
-    step = step_of(sde.system(), ITO_SCHEMES[r])
-    steps, length = _FEWEST_STEPS, (t1 - t0) / _FEWEST_STEPS
+    system = scenario.system
+    r = max(r for r in (1, 2, 3) if expansion_of(system, "ito").within(r, _PILOT_WORK)) if scenario.smooth else 1
+    step = step_of(system, ITO_SCHEMES[r])
+    steps, length = _FEWEST_STEPS, (scenario.t1 - scenario.t0) / _FEWEST_STEPS
     for _ in range(_ATTEMPTS):
         with np.errstate(all="ignore"):
-            if pilot := _attempt(sde, step, t0, length, steps):
+            if pilot := _attempt(scenario, step, length, steps):
                 return pilot
         length /= 4
-        if steps < _MOST_STEPS and 4 * steps * step.program.product_count * sde.n < 4 * _MOST_PRODUCT_STEPS:
+        if steps < _MOST_STEPS and steps * step.program.product_count * system.n < _MOST_PRODUCT_STEPS:
             steps *= 4
     return None
 
 
-def _attempt(sde: SDE, step: Step, t0: float, length: float, steps: int) -> Pilot | None:
-    n = sde.n
-    paths = min(max(256 // n, 4), 64)
+@lru_cache(maxsize=4)
+def _untruncated_plan(step: Step) -> IntegralPlan:
+    truncation = dict.fromkeys(truncated_families(step.scheme.r), 0)
+    return IntegralPlan(step.integrals, truncation, "ito", step.expansion.system.m)
+
+
+def _attempt(scenario: Scenario, step: Step, length: float, steps: int) -> Pilot | None:
+    system, (state, parameters), paths = scenario.system, scenario.starts(), scenario.paths
     # Closer together near the end: where errors fade, only the last ones count.
-    marks = np.unique(np.round(steps * (1 - np.linspace(0, 1, 64 if n <= 30 else 20) ** 2)).astype(int))
-    plan = IntegralPlan(step.integrals, dict.fromkeys(truncated_families(step.scheme.r), 0), "ito", sde.m)
-    backend, function = NumpyBackend(step.program, plan), lambdified(step.program)
-    identity = np.eye(n)
-    state = np.repeat(sde.x0[:, None], paths, axis=1)
-    states, flows, too_steep = [state], [], 0.0
-    for start, stop in zip(marks, marks[1:]):
+    marks = np.unique(np.round(steps * (1 - np.linspace(0, 1, 64 if system.n <= 30 else 20) ** 2)).astype(int))
+    function, within_bounds = lambdified(step.program), events_of(Rules(system, scenario.bounds)).begin
+    identity = np.eye(system.n)
+    states, flows, rates, too_steep = [state], [], [], 0.0
+    integrals, first = np.empty((0, 0)), 0
+    for number, (start, stop) in enumerate(zip(marks, marks[1:])):
+        if stop > first + integrals.shape[1]:
+            first, drawn = start, range(start, max(stop, start + _FEWEST_STEPS))
+            integrals = NUMPY.integrals(_untruncated_plan(step), PILOT_NOISE, drawn, range(paths))
         flow = identity
-        integrals = backend.integrals(_NOISE, range(start, stop), range(paths))
         for index in range(start, stop):
             checkpoint()
-            size = np.abs(state) + 1e-3 * np.abs(state).max(axis=0)
-            nudges = _NUDGE * np.where(size > 0, size, 1.0)
-            nudged = state[:, None, :] + np.eye(n, n + 1)[:, :, None] * nudges[:, None, :]
-            after = function.rows(*nudged, t0 + index * length, length**0.5, *integrals[:, index - start])
-            state = after[:, n]
-            jacobian = ((after[:, :n] - after[:, n:]) / nudges).transpose(2, 0, 1)
+            inputs = scenario.t0 + index * length, length**0.5, *parameters
+            state, jacobian = with_jacobian(partial(_step, function, (*inputs, *integrals[:, index - first])), state)
+            if within_bounds:
+                jacobian = np.where(np.isfinite(jacobian), jacobian, identity)
+                state = lambdified(within_bounds).rows(*state, *inputs, 0.0)[: system.n]
             flow = jacobian @ flow
-        change = jacobian - identity
-        # These products do not depend on the units of the variables, as a norm would.
-        too_steep += np.mean(np.abs(change * change.transpose(0, 2, 1)).sum(axis=2).max(axis=1) > _STEEPEST**2)
+        if number % _MARKS_PER_RATE == 0:
+            rates.append(drift_rates(system, state, inputs[0], parameters))
+        too_steep += np.mean((size_of(jacobian - identity) > _STEEPEST) | (rates[-1] * length > _LONGEST))
         # At a kink, some steps are steep however short they are.
-        if too_steep > (0.1 if sde.smooth else 0.5) * len(marks) or np.isfinite(state).all(axis=0).mean() < 0.25:
+        if too_steep > (0.1 if scenario.smooth else 0.5) * len(marks) or np.isfinite(state).all(axis=0).mean() < 0.25:
             return None
         states.append(state)
         flows.append(flow)
-    influence = [np.broadcast_to(identity, (paths, n, n))]
+    influence = [np.broadcast_to(identity, (paths, system.n, system.n))]
     for flow in reversed(flows):
         influence.append(influence[-1] @ flow)
     sound = np.isfinite(influence[-1]).all(axis=(1, 2)) & np.isfinite(state).all(axis=0)
@@ -97,8 +124,17 @@ def _attempt(sde: SDE, step: Step, t0: float, length: float, steps: int) -> Pilo
         return None
     gaps = np.diff(marks, prepend=0, append=steps) * length
     return Pilot(
-        t0 + marks * length,
+        scenario.t0 + marks * length,
         (gaps[:-1] + gaps[1:]) / 2,
         np.stack(states, axis=2)[:, sound],
+        parameters[:, sound, None],
         np.stack(influence[::-1], axis=1)[sound],
+        float(np.quantile(np.nan_to_num(np.array(rates)[:, sound]), 0.9)),
     )
+
+
+def _step(function: Lambdified, others: tuple[object, ...], state: Floats) -> Floats:
+    after = np.empty(state.shape)
+    for row, values in zip(after, function.on_arrays([*state, *others])):
+        row[...] = values
+    return after

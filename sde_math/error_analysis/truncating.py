@@ -1,14 +1,17 @@
 """The q of every family for a run: given, by the published rule, or chosen for the equation."""
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
 from sde_math.common.errors import SDEMathError, warn
 from sde_math.common.progress import report
-from sde_math.equations.nonlinear import SDE
+from sde_math.common.wording import worded
 from sde_math.error_analysis.error_model import ErrorModel, error_model
 from sde_math.error_analysis.frontier import frontier
+from sde_math.error_analysis.pilot import pilot_of
+from sde_math.error_analysis.scenario import Scenario
 from sde_math.integrals.arithmetic import degrees_needed
 from sde_math.integrals.families import (
     LEVY,
@@ -19,9 +22,11 @@ from sde_math.integrals.families import (
     read_q,
     truncated_families,
 )
-from sde_math.integrals.noise import GivenNoise
 from sde_math.integrals.rule import out_of_reach, rule
-from sde_math.problem.options import Options
+from sde_math.legendre.reading import read_weights
+from sde_math.problem.grid import Grid
+from sde_math.problem.options import Truncating, setting
+from sde_math.problem.run import Run
 from sde_math.schemes.expansion import Step
 from sde_math.schemes.structure import families_needing_q
 
@@ -32,16 +37,22 @@ _CAP_PER_PATH, _LEAST_CAP, _MOST_CAP = 5e-3, 1e-6, 25e-6
 _Q_WITHOUT_PILOT = 2
 
 
-def choose_truncation(sde: SDE, step: Step, options: Options) -> Truncation:
+def fixed_q(options: Truncating) -> Truncation:
+    if isinstance(options.q, Mapping):
+        return {read_weights(name): q for name, q in options.q.items()}
+    return {} if options.q is None else dict.fromkeys(truncated_families(6), options.q)
+
+
+def choose_truncation(scenario: Scenario, step: Step, run: Run) -> Truncation:
     """Families that the noise's structure makes exact, or that have no coefficient, get q = 0."""
-    needing_q = families_needing_q(step)
-    chosen = {family: read_q(options.q[family], family) for family in needing_q if family in options.q}
+    needing_q, given, c = families_needing_q(step), fixed_q(run.options), run.options.c
+    chosen = {family: read_q(given[family], family) for family in needing_q if family in given}
     free = [family for family in needing_q if family not in chosen]
-    most = options.noise.values.shape[2] - 1 if isinstance(options.noise, GivenNoise) else None
-    if free and options.c is None:
-        chosen = _automatic(sde, step, options, chosen, most)
-    elif free and options.c is not None:
-        chosen |= _by_rule(free, step, options.grid.dt, options.c)
+    most = None if run.options.noise is None else np.shape(run.options.noise)[2] - 1
+    if free and c == "auto":
+        chosen = _automatic(scenario, step, run.grid, chosen, most)
+    elif free and c != "auto":
+        chosen |= _by_rule(free, step, run.grid.dt, c)
     truncation = {family: chosen.get(family, 0) for family in truncated_families(step.scheme.r)}
     needed = degrees_needed(step.integrals, truncation) - 1
     if most is not None and needed > most:
@@ -57,49 +68,53 @@ def _by_rule(families: list[Family], step: Step, dt: float, c: float) -> Truncat
     return rule(families, step.scheme.r, dt, c)
 
 
-def _model(sde: SDE, step: Step, options: Options) -> ErrorModel | None:
+def _model(scenario: Scenario, step: Step) -> ErrorModel | None:
     report("Judging the truncation")
-    return error_model(sde, step.scheme, options.grid.t0, options.grid.t1)
+    return error_model(scenario, step.scheme)
 
 
-def _automatic(sde: SDE, step: Step, options: Options, fixed: Truncation, most: int | None) -> Truncation:
-    model, dt = _model(sde, step, options), options.grid.dt
-    if model is None:
+def _automatic(scenario: Scenario, step: Step, grid: Grid, fixed: Truncation, most: int | None) -> Truncation:
+    model, pilot = _model(scenario, step), pilot_of(scenario)
+    if model is None or pilot is None:
         q = _Q_WITHOUT_PILOT if most is None else min(_Q_WITHOUT_PILOT, most)
-        if sde.smooth:  # otherwise the user is told already that no order is guaranteed
-            warn(f'c="auto" could not judge this equation, because its pilot run failed; q = {q} is used.')
+        if scenario.system.smooth:  # otherwise the user is told already that no order is guaranteed
+            warn(
+                f"The truncation could not be chosen for this equation, because its pilot run failed; q = {q} is used."
+            )
         return dict.fromkeys(families_needing_q(step), q) | fixed
-    choices = frontier(model, step, sde.m, dt, fixed, most)
-    cap = min(max(_CAP_PER_PATH / options.grid.steps, _LEAST_CAP), _MOST_CAP)
+    choices = frontier(model, step, scenario.system.m, grid.dt, fixed, most)
+    steps_that_matter = max(min(grid.steps, pilot.memory / grid.dt), 1)
+    cap = min(max(_CAP_PER_PATH / steps_that_matter, _LEAST_CAP), _MOST_CAP)
     affordable = np.flatnonzero(choices.seconds <= cap)
     # Where the cap or a given q leaves a floor, the other families need not go far below it.
     floor = float(choices.errors[affordable].min())
-    index = choices.first_within(max(_AIM * model.own_error(dt), 1.02 * floor))
+    index = choices.first_within(max(_AIM * model.own_error(grid.dt), 1.02 * floor))
     return choices.truncation(index or 0)
 
 
-def limitation(sde: SDE, step: Step, options: Options, truncation: Truncation) -> str | None:
+def limitation(scenario: Scenario, step: Step, run: Run, truncation: Truncation) -> str | None:
     """A sentence if truncation limits the accuracy.
 
     None is looked for in a q that the user gave outright, nor where the expansion itself does not hold.
     """
-    if not sde.smooth or all(family in options.q for family in families_needing_q(step)):
+    if not scenario.smooth or fixed_q(run.options).keys() >= set(families_needing_q(step)):
         return None
-    model, dt = _model(sde, step, options), options.grid.dt
+    model, dt, c = _model(scenario, step), run.grid.dt, run.options.c
     if model is None:
         return None
     own, added = model.own_error(dt), model.truncation_error(dt, truncation)
     if added <= _LIMITING * own:
         return None
-    choices = frontier(model, step, sde.m, dt, {})
+    choices = frontier(model, step, scenario.system.m, dt, {})
     enough = choices.first_within(_AIM * own)
-    mends = ["a smaller dt with a lower order (advise, --tolerance and Choose for me find the cheapest)"]
+    adviser = worded(library="advise", command="--tolerance", window="Choose for me")
+    mends = [f"a smaller dt with a lower order ({adviser} finds the cheapest)"]
     if enough is not None:
         larger = {family: q for family, q in choices.truncation(enough).items() if q > truncation[family]}
-        mends.append(f"q={by_name(larger)}")
-    if options.c is not None:
-        mends.insert(0, 'a smaller C, c="auto"')
-    reason = f"with C = {options.c:g}" if options.c is not None else 'at the most that c="auto" can spend'
+        mends.append(setting("q", by_name(larger)))
+    if c != "auto":
+        mends.insert(0, f"a smaller C, {setting('c', 'auto')}")
+    reason = "at the most that an automatic C can spend" if c == "auto" else f"with C = {c:g}"
     scheme_alone = f"about {math.sqrt(own):.1e}" if own > model.rounding else "rounding only"
     return (
         f"Truncation limits the accuracy of {step.scheme.label} {reason}: the RMS error at t1 is about "

@@ -8,13 +8,17 @@ from types import TracebackType
 from PyQt5.QtCore import Qt, QTimer
 from PyQt5.QtWidgets import QApplication, QMessageBox
 
+from sde_math.backends.availability import NUMBA
 from sde_math.common.crashes import describe_error
+from sde_math.common.wording import speaking_to
 from sde_math.gui.main_window import MainWindow
 from sde_math.gui.tasks import wait_for_threads
 from sde_math.gui.theme import apply_theme
+from sde_math.gui.widgets.basics import without_arguments
 from sde_math.gui.widgets.dialogs import tell
 
 _SECONDS_FOR_WORK_TO_STOP = 1.0
+_MILLISECONDS_TO_SETTLE = 500
 
 
 def make_application() -> QApplication:
@@ -42,7 +46,10 @@ def start(problem: str | None = None) -> int:
     heartbeat.timeout.connect(lambda: None)
     heartbeat.start(200)
     window.show()
-    status = application.exec()
+    if NUMBA.is_available:  # so that no run has to wait for it
+        QTimer.singleShot(_MILLISECONDS_TO_SETTLE, without_arguments(NUMBA.load_in_background))
+    with speaking_to("window"):
+        status = application.exec()
     while window.charts.export_task.running:  # an export is finished, not dropped
         application.processEvents()
         wait_for_threads(0.05)

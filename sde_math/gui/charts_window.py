@@ -66,6 +66,7 @@ class ChartsWindow(QWidget):
         self.chart = Chart()
         self.curve_list = CurveList(runs)
         self.banner = Banner()
+        self.error_line = label("", "hint", wrap=True)
         self.export_task = Task(self)
         self._lay_out()
         self.tabs.currentChanged.connect(self._redraw)
@@ -77,6 +78,7 @@ class ChartsWindow(QWidget):
         self.export_task.progressed.connect(lambda progress: self.banner.say(f"Saving… {progress.fraction or 0:.0%}"))
         self.export_task.succeeded.connect(lambda message: self.banner.say(message))
         QShortcut(QKeySequence(QKeySequence.Close), self).activated.connect(self.hide)
+        self.curve_list.tree.itemSelectionChanged.connect(self._show_error)
         runs.subscribe(self._refresh)
         self._refresh()
 
@@ -93,7 +95,7 @@ class ChartsWindow(QWidget):
         explanation = f"{HELP}\nData and Python are those of the run selected in the list, or else of the newest shown."
         controls = row(*(choice.labelled for choice in self._choices), None)
         tools = row(self.chart.toolbar, info_icon(explanation), self.export)
-        right = column(controls, self.chart, self.banner, tools, spacing=6)
+        right = column(controls, self.chart, self.error_line, self.banner, tools, spacing=6)
         right.setStretchFactor(self.chart, 1)
         splitter = QSplitter(Qt.Orientation.Horizontal)
         splitter.addWidget(self.curve_list)
@@ -145,7 +147,14 @@ class ChartsWindow(QWidget):
             self.tabs.blockSignals(True)
             self.tabs.setCurrentIndex(list(TABS).index(self._first_view(latest[-1])))
             self.tabs.blockSignals(False)
+        self._show_error()
         self._redraw()
+
+    def _show_error(self) -> None:
+        run = self._chosen_run()
+        several = len({curve.solution for curve in self._runs.curves}) > 1
+        name = next((f"{curve.run_label}. " for curve in self._runs.curves if curve.solution is run and several), "")
+        self.error_line.setText(f"{name}{run.error}" if run and run.error else "")
 
     def _first_view(self, run: Solution) -> str:
         """The problem's own, or the one that was being looked at if this run adds to it."""

@@ -8,9 +8,11 @@ from typing import Any
 
 from PyQt5.QtCore import QObject, QTimer, pyqtSignal
 
+from sde_math.backends.availability import COMPILER_THREAD
 from sde_math.common.crashes import describe_error
 from sde_math.common.errors import Cancelled, collecting_warnings
 from sde_math.common.progress import Progress, monitoring
+from sde_math.common.wording import speaking_to
 
 THREAD_NAME = "sde-math task"
 _POLL_MILLISECONDS = 30
@@ -29,7 +31,7 @@ class _Channel:
 
     def carry_out(self, work: Callable[[], object]) -> None:
         try:
-            with monitoring(self.report), collecting_warnings(pass_on=False) as warnings:
+            with speaking_to("window"), monitoring(self.report), collecting_warnings(pass_on=False) as warnings:
                 result = work()
             self.events.put(("succeeded", (result, warnings)))
         except Cancelled:
@@ -82,7 +84,7 @@ class Task(QObject):
 
 def wait_for_threads(seconds: float) -> bool:
     """Whether all cancelled work has stopped within that time."""
-    threads = [thread for thread in threading.enumerate() if thread.name in (THREAD_NAME, "compiler")]
+    threads = [thread for thread in threading.enumerate() if thread.name in (THREAD_NAME, COMPILER_THREAD)]
     for thread in threads:
         thread.join(seconds / len(threads))
     return not any(thread.is_alive() for thread in threads)

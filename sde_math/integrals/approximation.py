@@ -1,8 +1,11 @@
 """The integrals as numbers, in NumPy."""
 
+from collections.abc import Sequence
 from itertools import product
+from typing import Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from sde_math.common.arrays import Floats
 from sde_math.common.errors import SDEMathError
@@ -72,11 +75,34 @@ def _contract(contraction: Contraction, zeta: Floats, partials: Floats) -> None:
 
 
 def iterated_integrals(
-    family: object, zeta: object, dt: object = 1.0, q: object = None, calculus: str = "ito"
+    family: str | Sequence[int],
+    zeta: ArrayLike,
+    dt: float = 1.0,
+    q: int | None = None,
+    calculus: Literal["ito", "stratonovich"] = "ito",
 ) -> Floats:
-    """All integrals of a family over a step dt, from ζ of shape (..., degrees, m).
+    """All iterated integrals of one family over a step, from the step's normals.
 
-    The result has shape (..., m, …, m), the innermost index first. Without q, every degree of ζ is used.
+    Parameters
+    ----------
+    family : str or sequence of int
+        The weights, innermost first, such as "010".
+    zeta : array_like, shape (..., degrees, m)
+    dt : float
+    q : int, optional
+        The highest degree that is used; by default every degree of `zeta`.
+    calculus : {"ito", "stratonovich"}
+
+    Returns
+    -------
+    ndarray, shape (..., m, …, m)
+        The innermost index comes first.
+
+    Examples
+    --------
+    >>> import sde_math as sm
+    >>> sm.iterated_integrals("00", [[3.0]], dt=2)  # (Δw² − Δ)/2
+    array([[8.]])
     """
     weights = read_weights(family, "family")
     values = read_zeta(zeta, "zeta")

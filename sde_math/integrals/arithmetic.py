@@ -110,6 +110,13 @@ class IntegralPlan:
         weights: Floats = 0.5 / np.sqrt(4 * np.arange(1.0, self.area_q + 1) ** 2 - 1)
         return weights
 
+    def add_area_tails(self, integrals: Floats, tails: Floats) -> None:
+        """Add to the rows of `integrals` what each of `areas` lacks, which `tails` gives in that order."""
+        places = {number: place for place, number in enumerate(self.areas.values())}
+        for row, weights in zip(integrals, self.sums):
+            for number in weights.keys() & places.keys():
+                row += weights[number] * tails[places[number]]
+
     @property
     def scratch_size(self) -> int:
         """The most values that one sample needs between contractions."""

@@ -1,5 +1,6 @@
 """The exact error of a truncated integral, for a unit step."""
 
+from collections.abc import Sequence
 from functools import lru_cache, reduce
 from itertools import permutations
 from string import ascii_lowercase
@@ -15,10 +16,26 @@ from sde_math.legendre.quadrature import table_by_quadrature
 from sde_math.legendre.reading import read_weights
 
 
-def integral_error(family: object, q: object, indices: object = None) -> float:
-    """The mean-square error of an Itô integral over a unit step, truncated at q.
+def integral_error(family: str | Sequence[int], q: int, indices: Sequence[int] | None = None) -> float:
+    """The exact mean-square error of an Itô integral over a unit step, truncated at q.
 
-    Only the pattern of `indices` matters: (1, 1, 2) and (3, 3, 1) agree. Without them, all differ.
+    Parameters
+    ----------
+    family : str or sequence of int
+        The weights, innermost first, such as "010".
+    q : int
+    indices : sequence of int, optional
+        Only their pattern matters: (1, 1, 2) and (3, 3, 1) agree. Without them, all differ.
+
+    Returns
+    -------
+    float
+
+    Examples
+    --------
+    >>> import sde_math as sm
+    >>> sm.integral_error("00", q=2)
+    0.05
     """
     weights = read_weights(family, "family")
     degree = read_q(q, weights)

@@ -1,19 +1,33 @@
 """Sources of ζ, the Legendre coefficients of the Wiener path on each step."""
 
 import secrets
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from enum import IntEnum
 from functools import cached_property, lru_cache
 from typing import Protocol
 
 import numpy as np
 
-from sde_math.common.arrays import Bits, Floats
+from sde_math.common.arrays import Bits, Floats, Integers
 from sde_math.common.errors import SDEMathError
 from sde_math.formulas.formula import read_integer
 from sde_math.integrals.ziggurat import GAMMA, normals, scrambled
 
+LARGEST_SEED = 2**128
 _COMPONENT_BITS = 20
 _MOST_VALUES = 10**9
+
+
+class Stream(IntEnum):
+    """What a seed's independent streams are for. Stored results rely on these numbers."""
+
+    WIENER = 0
+    PILOT = 1
+    ADVICE = 2
+    START = 3
+    BARRIER = 4
+    CHECK = 5
+    LINEAR = 6
 
 
 class Noise(Protocol):
@@ -24,13 +38,24 @@ class Noise(Protocol):
         """As much of this source as a worker needs for the given paths."""
 
 
+class Source(Noise, Protocol):
+    """The noise of a run, any stretch of which can be drawn again."""
+
+    def stretches(self, paths: Integers, first_steps: Integers) -> Noise:
+        """A noise whose path k is this one's paths[k], from the step first_steps[k] on."""
+
+
 def read_seed(value: object) -> int:
     """The user's seed, or a new one that is short enough to type."""
-    return secrets.randbits(32) if value is None else read_integer(value, "seed", 0, 2**128)
+    return secrets.randbits(32) if value is None else read_integer(value, "seed", 0, LARGEST_SEED)
 
 
-def _counters(numbers: range) -> Bits:
-    return np.arange(numbers.start, numbers.stop, numbers.step, dtype=np.uint64)
+def numbers_of(steps_or_paths: range) -> Integers:
+    return np.arange(steps_or_paths.start, steps_or_paths.stop, steps_or_paths.step, dtype=np.int64)
+
+
+def _hashed(counters: Integers, key: int) -> Bits:
+    return scrambled(counters.astype(np.uint64) * GAMMA + np.uint64(key))
 
 
 @dataclass(frozen=True)
@@ -41,55 +66,91 @@ class SeededNoise:
     """
 
     seed: int
-    stream: int = 0
-    """Pilot runs take other streams than 0, so that they see no path of any user's run."""
+    stream: int = Stream.WIENER
+    period: int = 2**62
+    """After so many paths they repeat, so that each value of a sweep has the same ones."""
 
     @cached_property
-    def _keys(self) -> Bits:
-        state = np.random.SeedSequence(self.seed, spawn_key=(self.stream,)).generate_state(3, np.uint64)
-        return state.astype(np.uint64)
+    def _keys(self) -> list[int]:
+        sequence = np.random.SeedSequence(self.seed, spawn_key=(int(self.stream),))
+        return [int(key) for key in sequence.generate_state(3, np.uint64)]
 
-    def path_keys(self, paths: range) -> Bits:
-        return _path_keys(int(self._keys[0]), paths)
-
-    def step_keys(self, steps: range) -> Bits:
-        return scrambled(_counters(steps) * GAMMA + self._keys[1])
+    def keys(self, steps: range, paths: range) -> tuple[Bits, Bits]:
+        """Each sum of one of the first and one of the second is a sample's key."""
+        return _hashed(numbers_of(steps), self._keys[1]), _path_keys(self._keys[0], paths, self.period)
 
     def cell_keys(self, degrees: int, m: int) -> Bits:
-        return _cell_keys(int(self._keys[2]), degrees, m)
+        return _cell_keys(self._keys[2], degrees, m)
 
     def draw(self, steps: range, paths: range, degrees: int, m: int) -> Floats:
-        samples = scrambled(self.step_keys(steps)[:, None] + self.path_keys(paths)).ravel()
+        step_keys, path_keys = self.keys(steps, paths)
+        samples = scrambled(step_keys[:, None] + path_keys).ravel()
         return normals(self.cell_keys(degrees, m), samples).reshape(degrees, m, -1)
 
     def of_paths(self, paths: range) -> "SeededNoise":
         return self
 
+    def stretches(self, paths: Integers, first_steps: Integers) -> "SeededNoise":
+        return _SeededStretches(self.seed, self.stream, self.period, paths, first_steps)
+
+    def for_each(self, paths: Integers, count: int) -> Floats:
+        """So many normals for each path, shape (count, paths)."""
+        return self.stretches(paths, 0 * paths).draw(range(1), range(len(paths)), 1, count).reshape(count, -1)
+
+
+@dataclass(frozen=True, eq=False)
+class _SeededStretches(SeededNoise):
+    paths: Integers = field(default_factory=lambda: np.empty(0, np.int64))
+    first_steps: Integers = field(default_factory=lambda: np.empty(0, np.int64))
+
+    def keys(self, steps: range, paths: range) -> tuple[Bits, Bits]:
+        chosen = slice(paths.start, paths.stop)
+        path_keys = _hashed(self.paths[chosen] % self.period, self._keys[0])
+        if not self.first_steps.any():
+            return _hashed(numbers_of(steps), self._keys[1]), path_keys
+        step_keys = _hashed(numbers_of(steps)[:, None] + self.first_steps[chosen], self._keys[1])
+        return np.zeros(1, np.uint64), (step_keys + path_keys).ravel()
+
 
 @lru_cache(maxsize=64)
-def _path_keys(key: int, paths: range) -> Bits:
-    return scrambled(_counters(paths) * GAMMA + np.uint64(key))
+def _path_keys(key: int, paths: range, period: int) -> Bits:
+    return _hashed(numbers_of(paths) % period, key)
 
 
-@lru_cache(maxsize=2)
+@lru_cache(maxsize=8)
 def _cell_keys(key: int, degrees: int, m: int) -> Bits:
-    cells = (_counters(range(degrees))[:, None] << np.uint64(_COMPONENT_BITS)) + _counters(range(m))
-    return scrambled(cells.ravel() * GAMMA + np.uint64(key))
+    return _hashed(((np.arange(degrees)[:, None] << _COMPONENT_BITS) + np.arange(m)).ravel(), key)
 
 
 @dataclass(frozen=True, eq=False)
 class GivenNoise:
-    """The user's own ζ, shape (paths, steps, degrees, m)."""
+    """ζ from an array of shape (paths, steps, degrees, m). Degrees beyond those come from `rest`."""
 
     values: Floats
+    rest: SeededNoise | None = None
     first_path: int = 0
+    first_steps: Integers | None = None
+    paths: Integers | None = None
+    """These two are those of `stretches`."""
 
     def draw(self, steps: range, paths: range, degrees: int, m: int) -> Floats:
-        block = self.of_paths(paths).values[:, steps.start : steps.stop : steps.step, :degrees]
-        return np.ascontiguousarray(block.transpose(2, 3, 1, 0)).reshape(degrees, m, -1)
+        if self.paths is None or self.first_steps is None:
+            block = self.of_paths(paths).values[:, steps.start : steps.stop : steps.step, :degrees]
+        else:
+            chosen = slice(paths.start, paths.stop)
+            places = np.minimum(self.first_steps[chosen, None] + numbers_of(steps), self.values.shape[1] - 1)
+            block = self.values[self.paths[chosen, None], places, :degrees]
+        given = np.ascontiguousarray(block.transpose(2, 3, 1, 0)).reshape(block.shape[2], m, -1)
+        if len(given) == degrees or self.rest is None:
+            return given
+        return np.concatenate([given, self.rest.draw(steps, paths, degrees, m)[len(given) :]])
 
     def of_paths(self, paths: range) -> "GivenNoise":
-        return GivenNoise(self.values[paths.start - self.first_path : paths.stop - self.first_path], paths.start)
+        values = self.values[paths.start - self.first_path : paths.stop - self.first_path]
+        return GivenNoise(values, self.rest, paths.start)
+
+    def stretches(self, paths: Integers, first_steps: Integers) -> "GivenNoise":
+        return GivenNoise(self.values, self.rest and self.rest.stretches(paths, first_steps), 0, first_steps, paths)
 
 
 def read_zeta(value: object, field: str) -> Floats:
@@ -103,7 +164,26 @@ def read_zeta(value: object, field: str) -> Floats:
 
 
 def wiener_noise(seed: int, *, paths: int, steps: int, degrees: int, m: int) -> Floats:
-    """The ζ that `solve` uses for a seed, shape (paths, steps, degrees, m). Δw is √Δ · ζ[:, :, 0]."""
+    """The standard normals ζ that `solve` uses for a seed.
+
+    Parameters
+    ----------
+    seed : int
+    paths, steps, degrees, m : int
+        How much to draw. More of any leaves the earlier values as they are.
+
+    Returns
+    -------
+    ndarray, shape (paths, steps, degrees, m)
+        The Wiener increment of a step Δ is √Δ · ζ[:, :, 0].
+
+    Examples
+    --------
+    >>> import sde_math as sm
+    >>> zeta = sm.wiener_noise(1, paths=1, steps=1, degrees=1, m=1)
+    >>> sm.solve(sm.SDE(0, 1, 0), t1=4, dt=4, seed=1).final.item() == 2 * zeta.item()
+    True
+    """
     sizes = {"paths": paths, "steps": steps, "degrees": degrees, "m": m}
     paths, steps, degrees, m = (read_integer(size, name, 1, _MOST_VALUES) for name, size in sizes.items())
     if paths * steps * degrees * m > _MOST_VALUES:

@@ -14,13 +14,14 @@ from sde_math.schemes.lambdified import lambdify_formulas
 # With both ends among the points, no jump can hide between the last point and the end.
 _POINTS = (1 - np.cos(np.linspace(0, np.pi, INPUT_DEGREE + 1))) / 2
 _TO_LEGENDRE = np.linalg.inv(orthonormal_basis(_POINTS, INPUT_DEGREE))
-_TOLERANCE = 1e-12
+_TOLERANCE, _ROUGH_TOLERANCE = 1e-12, 1e-4
 _DEEPEST = 44
 _MOST_PIECES = 2**18
 
 
 class Forcing:
-    def __init__(self, system: LinearSDE, propagators: Propagators) -> None:
+    def __init__(self, system: LinearSDE, propagators: Propagators, *, roughly: bool = False) -> None:
+        self._tolerance = _ROUGH_TOLERANCE if roughly else _TOLERANCE
         self._propagators = propagators
         self._input = lambdify_formulas((), system.u, (), system.declarations.table_data)
 
@@ -35,12 +36,12 @@ class Forcing:
         The exponential is integrated exactly against the fit, so a stiff A costs nothing.
         """
         checkpoint()
-        values = self._values(starts[:, None] + length * _POINTS)
+        values = self._values(starts[:, None] + length * _POINTS, 0.0)
         series = values @ _TO_LEGENDRE
         forcing: Floats = np.einsum("jnk,ksj->sn", self._propagators(length).responses, series)
         scale = np.maximum(np.abs(values).max(axis=(1, 2)), 0.0 if scale is None else scale)
         # A piece weighs less the shorter it is. That also ends the halving where rounding in t shows.
-        rough = (np.abs(series[:, :, -2:]).max(axis=2) > _TOLERANCE * 2.0**depth * scale[:, None]).any(axis=0)
+        rough = (np.abs(series[:, :, -2:]).max(axis=2) > self._tolerance * 2.0**depth * scale[:, None]).any(axis=0)
         if 2 * rough.sum() > _MOST_PIECES:
             warn("u changes too fast for its integral to be exact to rounding. Use a smaller dt.")
         elif rough.any() and depth < _DEEPEST:
@@ -49,7 +50,7 @@ class Forcing:
             forcing[rough] = first @ self._propagators(length / 2).transition.T + second
         return forcing
 
-    def _values(self, times: Floats, length: float = 0.0) -> Floats:
+    def _values(self, times: Floats, length: float) -> Floats:
         values: Floats = self._input.rows(times, length**0.5)
         if not np.isfinite(values).all():
             entry, *place = np.argwhere(~np.isfinite(values))[0]

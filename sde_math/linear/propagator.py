@@ -27,11 +27,14 @@ class Propagator:
     """∫ e^(A(Δ−s)) B φ_j(s/Δ) ds, shape (degrees, n, k). The first is Γ, for a held input."""
     covariance: Floats
     """D = ∫ e^(As) F Fᵀ e^(Aᵀs) ds."""
+    coupling: Floats
+    """∫ e^(As) F ds: the covariance of the step's noise with the Wiener increment."""
 
     @cached_property
     def transition(self) -> Floats:
         return np.eye(len(self.growth)) + self.growth
 
+    @cached_property
     def noise_factor(self) -> Floats:
         """A root of D from its spectral decomposition, scaled so that tiny components keep their digits."""
         scale = np.sqrt(np.maximum(np.diag(self.covariance), 0.0))
@@ -82,6 +85,7 @@ class Propagators:
             system.A @ np.tensordot(weights, flows, 1),
             np.tensordot(orthonormal_basis(points, INPUT_DEGREE) * weights, flows @ system.B, 1),
             np.tensordot(weights, spread @ spread.transpose(0, 2, 1), 1),
+            np.tensordot(weights, spread, 1),
         )
 
 
@@ -91,4 +95,5 @@ def _doubled(half: Propagator) -> Propagator:
         2 * half.growth + half.growth @ half.growth,
         half.transition @ first + second,
         half.covariance + half.transition @ half.covariance @ half.transition.T,
+        half.coupling + half.transition @ half.coupling,
     )

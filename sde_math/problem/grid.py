@@ -44,35 +44,62 @@ class Grid:
     def times(self, points: Integers) -> Floats:
         return np.where(points == self.steps, self.t1, self.t0 + points * self.dt)
 
-    def starts_and_lengths(self, steps: range) -> tuple[Floats, Floats]:
-        starts = self.t0 + np.arange(steps.start, steps.stop) * self.dt
-        lengths = np.full(len(steps), self.dt)
-        if steps.stop == self.steps:
-            lengths[-1] = self.t1 - starts[-1]
-        return starts, lengths
+    def starts_and_lengths(self, steps: Integers) -> tuple[Floats, Floats]:
+        starts = self.t0 + steps * self.dt
+        return starts, np.where(steps == self.steps - 1, self.t1 - starts, self.dt)
 
     def saved_count(self, every: int) -> int:
         return -(-self.steps // every) + 1
 
     def saved_points(self, every: int) -> Integers:
+        """The first and the last point are always among them."""
         return np.minimum(np.arange(self.saved_count(every)) * every, self.steps)
+
+    def through(self, times: Floats) -> "PiecewiseGrid":
+        """The grid with steps of at most dt that has these times among its points."""
+        if times[0] < self.t0 - self.tolerance or times[-1] > self.t1 + self.tolerance:
+            outside = times[0] if times[0] < self.t0 else times[-1]
+            raise SDEMathError(f"times: {outside:g} is outside the interval from t0 = {self.t0:g} to t1 = {self.t1:g}.")
+        inner = times[(times > self.t0 + self.tolerance) & (times < self.t1 - self.tolerance)]
+        breaks = np.concatenate([[self.t0], inner, [self.t1]])
+        counts = np.maximum(np.ceil((np.diff(breaks) - self.tolerance) / self.dt), 1).astype(np.int64)
+        return PiecewiseGrid.of(breaks, counts)
 
 
 @dataclass(frozen=True, eq=False)
-class UnevenGrid(Grid):
-    """A grid through any points; dt is its longest step."""
+class PiecewiseGrid(Grid):
+    """Equal steps between any two neighbouring breaks; dt is the longest."""
 
-    points: Floats
+    breaks: Floats
+    marks: Integers
+    """The number of each break among the points."""
+
+    __eq__ = object.__eq__
+    __hash__ = object.__hash__
+
+    @classmethod
+    def of(cls, breaks: Floats, counts: Integers | int = 1) -> "PiecewiseGrid":
+        marks = np.cumsum(np.append(0, np.broadcast_to(counts, len(breaks) - 1)))
+        return cls(float(breaks[0]), float(breaks[-1]), float(np.max(np.diff(breaks) / counts)), breaks, marks)
 
     @property
     def steps(self) -> int:
-        return len(self.points) - 1
+        return int(self.marks[-1])
 
     def times(self, points: Integers) -> Floats:
-        return self.points[points]
+        return np.where(points == self.steps, self.t1, self.starts_and_lengths(points)[0])
 
-    def starts_and_lengths(self, steps: range) -> tuple[Floats, Floats]:
-        return self.points[steps.start : steps.stop], np.diff(self.points[steps.start : steps.stop + 1])
+    def starts_and_lengths(self, steps: Integers) -> tuple[Floats, Floats]:
+        piece = np.minimum(np.searchsorted(self.marks, steps, "right"), len(self.marks) - 1) - 1
+        lengths = (self.breaks[piece + 1] - self.breaks[piece]) / (self.marks[piece + 1] - self.marks[piece])
+        return self.breaks[piece] + (steps - self.marks[piece]) * lengths, lengths
+
+    def saved_count(self, every: int) -> int:
+        return len(self.marks) if every == 1 else 2
+
+    def saved_points(self, every: int) -> Integers:
+        """The breaks, or only the ends."""
+        return self.marks if every == 1 else self.marks[[0, -1]]
 
 
 def read_interval(t0: object, t1: object) -> tuple[float, float]:

@@ -1,164 +1,257 @@
-"""The arguments of `solve`, cast and checked once."""
+"""The options of a run. Each is declared here alone: the library, the file, the flags and the wizard read this."""
 
-import re
-from collections.abc import Mapping
+import shlex
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import KW_ONLY, dataclass
+from typing import Annotated, Any, Literal
 
-from sde_math.common.errors import SDEMathError, choose, quoted, suggestion, warn
+from numpy.typing import ArrayLike
+
+from sde_math.common.progress import Callback
+from sde_math.common.wording import worded
 from sde_math.equations.linear import LinearSDE
 from sde_math.equations.nonlinear import SDE
-from sde_math.formulas.formula import read_integer, read_positive
-from sde_math.formulas.tokens import FormulaError
-from sde_math.integrals.families import Family, truncated_families
-from sde_math.integrals.noise import GivenNoise, Noise, SeededNoise, read_seed, read_zeta
-from sde_math.legendre.indices import family_name
-from sde_math.legendre.reading import read_weights
-from sde_math.problem.grid import Grid
-from sde_math.schemes.catalogue import DEFAULT_SCHEME, Scheme, read_scheme
+from sde_math.formulas.formula import read_number, read_positive
+from sde_math.integrals.noise import LARGEST_SEED, read_zeta
+from sde_math.problem import readers
+from sde_math.problem.declaring import Declared, Option, declarations
+from sde_math.problem.readers import one_of, whole
+from sde_math.schemes.catalogue import read_scheme
 
-BACKENDS = ("auto", "numpy", "numba")
-HOLDS = ("step", "smooth")
-MOST = 10**12
-DEFAULTS: dict[str, Any] = {
-    "scheme": None,
-    "t0": 0,
-    "t1": None,
-    "dt": None,
-    "c": "auto",
-    "q": None,
-    "paths": 1,
-    "seed": None,
-    "noise": None,
-    "keep": 100,
-    "save_every": 1,
-    "hold": "step",
-    "backend": "auto",
-    "workers": None,
-    "executor": None,
-    "time_limit": 4 * 3600,
-}
+_DEFAULT_TIME_LIMIT = 4 * 3600
 
 
-@dataclass(frozen=True)
-class Options:
-    scheme: Scheme
-    grid: Grid
-    c: float | None
-    """None is "auto"."""
-    q: dict[Family, int]
-    paths: int
-    seed: int | None
-    noise: Noise
-    keep: int
-    save_every: int
-    hold: str
-    backend: str
-    workers: int | None
-    executor: Executor | None
-    time_limit: float
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Interval(Declared):
+    """What every kind of work takes."""
+
+    t0: Annotated[float, Option("The time at which x is x0.", read_number, "Start, t0")] = 0
+    t1: Annotated[float, Option("The time at which the run ends.", read_number, "End, t1")]
+    time_limit: Annotated[
+        float | None,
+        Option(
+            "Work that is expected to take more seconds than this is refused.",
+            read_positive,
+            "Time limit",
+            example="4 hours",
+            changes_result=False,
+        ),
+    ] = None
+    progress: Annotated[
+        Callback | None, Option("Is called with a `Progress`, and cancels by returning False.", readers.read_callback)
+    ] = None
+
+    @property
+    def seconds_allowed(self) -> float:
+        return self.time_limit or _DEFAULT_TIME_LIMIT
 
 
-def read_options(equation: object, settings: Mapping[str, object]) -> Options:
-    if not isinstance(equation, SDE | LinearSDE):
-        raise SDEMathError(f"equation: must be an SDE or a LinearSDE, not {type(equation).__name__}.")
-    refuse_unknown(settings, DEFAULTS)
-    given = DEFAULTS | {name: value for name, value in settings.items() if value is not None}
-    grid = Grid.read(given["t0"], given["t1"], given["dt"])
-    paths = read_integer(given["paths"], "paths", 1, MOST)
-    seed = read_seed(given["seed"])
-    noise: Noise = SeededNoise(seed)
-    if given["noise"] is not None:
-        noise = _given_noise(given["noise"], equation, grid, paths)
-        paths = len(noise.values)
-    options = Options(
-        scheme=read_scheme(DEFAULT_SCHEME if given["scheme"] is None else given["scheme"]),
-        grid=grid,
-        c=read_c(given["c"]),
-        q=read_fixed_q(given["q"]),
-        paths=paths,
-        seed=seed if given["noise"] is None else None,
-        noise=noise,
-        keep=min(read_integer(given["keep"], "keep", 0, MOST), paths),
-        save_every=min(read_integer(given["save_every"], "save_every", 1, MOST), grid.steps),
-        hold=choose(given["hold"], HOLDS, "hold"),
-        backend=choose(given["backend"], BACKENDS, "backend"),
-        workers=None if given["workers"] is None else read_integer(given["workers"], "workers", 1, 1024),
-        executor=_read_executor(given["executor"]),
-        time_limit=read_positive(given["time_limit"], "time_limit"),
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Sampling(Interval):
+    """What all work on a seed's paths takes."""
+
+    seed: Annotated[
+        int | None,
+        Option(
+            "One seed is one Wiener path for every scheme; without one, a seed is drawn and reported.",
+            whole(0, LARGEST_SEED),
+            "Seed",
+            example="random",
+        ),
+    ] = None
+    backend: Annotated[
+        Literal["auto", "numpy", "numba"],
+        Option(
+            "What does the arithmetic: numpy, numba, or with auto whichever is quicker.",
+            one_of("auto", "numpy", "numba"),
+            "Back end",
+            changes_result=False,
+        ),
+    ] = "auto"
+    workers: Annotated[
+        int | None,
+        Option("The number of local cores to use.", whole(1, 1024), "Workers", example="all", changes_result=False),
+    ] = None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Truncating(Sampling):
+    """What all work with a given scheme takes."""
+
+    c: Annotated[
+        float | Literal["auto"],
+        Option(
+            "How finely the iterated integrals are truncated: with auto, as finely as this equation needs, "
+            "or else by the published rule, where a smaller number C is finer and dearer.",
+            readers.read_c,
+            "Accuracy, C",
+            only="nonlinear",
+        ),
+    ] = "auto"
+    q: Annotated[
+        int | Mapping[str, int] | None,
+        Option(
+            "The last term kept of each integral's series, in place of C's choice: one number, or one by family.",
+            readers.read_fixed_q,
+            "Fixed q",
+            readers.q_from_text,
+            readers.q_to_text,
+            example="3, or 00=100, 000=5",
+            only="nonlinear",
+        ),
+    ] = None
+
+
+AnyEquation = Annotated[SDE | LinearSDE, Option("What is solved.", readers.read_equation)]
+SchemeName = Annotated[
+    str | None,
+    Option(
+        "euler, milstein, ito-1.5 (the default) … ito-3.0, or stratonovich-1.0 … stratonovich-3.0.",
+        lambda value, name: read_scheme(value, name).name,
+        "Scheme",
+        only="nonlinear",
+    ),
+]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Ensemble(Sampling):
+    """What all work takes whose paths may stop, and may run on a cluster."""
+
+    stop: Annotated[
+        str | None,
+        Option(
+            "A path ends when this condition first holds, even inside a step, and keeps that state.",
+            label="Stop when",
+            example="x1 >= 1",
+            file_format=2,
+        ),
+    ] = None
+    executor: Annotated[
+        Executor | None, Option("A `concurrent.futures` executor or a Dask client to run on.", readers.read_executor)
+    ] = None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Stepping(Ensemble, Truncating):
+    """What all work with a given step takes."""
+
+    dt: Annotated[
+        float,
+        Option(
+            "The step, such as 0.01 or 1/64; the last is shortened to end exactly at t1.", read_positive, "Step, dt"
+        ),
+    ]
+    hold: Annotated[
+        Literal["step", "smooth"],
+        Option(
+            "With step, a linear system's u(t) is held at its value at the start of each step; smooth integrates it.",
+            one_of("step", "smooth"),
+            "Integrate u(t) over each step",
+            only="linear",
+        ),
+    ] = "step"
+    paths: Annotated[
+        int, Option("The number of independent paths; means and variances need many.", whole(1), "Paths")
+    ] = 1
+    observe: Annotated[
+        Mapping[str, str] | None,
+        Option(
+            "Named formulas of the state and t, which get trajectories and statistics like the variables.",
+            readers.read_mapping("{'energy': 'v^2/2'}"),
+            "Observe",
+            readers.formulas_from_text,
+            readers.formulas_to_text,
+            example="energy = x1^2/2; abs(x1)",
+            is_list=True,
+            file_format=2,
+        ),
+    ] = None
+    check: Annotated[
+        bool,
+        Option(
+            "Estimate the result's error, by running some of its paths again on shorter steps.",
+            readers.read_switch,
+            "Estimate the error",
+            changes_result=False,
+            file_format=2,
+        ),
+    ] = True
+
+
+@dataclass(frozen=True, eq=False)
+class Options(Stepping):
+    """The arguments of `solve`."""
+
+    equation: AnyEquation
+    scheme: SchemeName = None
+    _: KW_ONLY
+    keep: Annotated[
+        int, Option("How many trajectories are stored; the statistics use all paths.", whole(0), "Keep")
+    ] = 100
+    save_every: Annotated[
+        int, Option("Store only every so many steps, to spare memory in a long run.", whole(1), "Save every")
+    ] = 1
+    times: Annotated[
+        Sequence[float] | None,
+        Option(
+            "Give results at just these times, the last of which is then t1's default; "
+            "each gap is cut into equal steps of at most dt.",
+            readers.read_times,
+            "Only at times",
+            readers.list_from_text,
+            readers.list_to_text,
+            example="0.25 0.5 1",
+            is_list=True,
+            file_format=2,
+        ),
+    ] = None
+    x0: Annotated[
+        ArrayLike | None,
+        Option("Another start, with nothing derived again: shape (n,), or (paths, n) for each its own."),
+    ] = None
+    parameters: Annotated[
+        Mapping[str, ArrayLike] | None,
+        Option(
+            "Other values for some parameters: a number, or shape (paths,); "
+            "one derivation serves all values of the same names.",
+            readers.read_mapping("{'k': 5}"),
+        ),
+    ] = None
+    dw: Annotated[
+        ArrayLike | None,
+        Option(
+            "Your own Wiener increments, shape (paths, steps, m); what else a scheme needs comes from the seed.",
+            read_zeta,
+        ),
+    ] = None
+    noise: Annotated[
+        ArrayLike | None,
+        Option("Your own standard normals ζ, shape (paths, steps, degrees, m), in place of the seed's.", read_zeta),
+    ] = None
+
+    def __post_init__(self) -> None:
+        if self.t1 is None and self.times is not None:
+            object.__setattr__(self, "t1", readers.read_times(self.times, "times")[-1])
+        super().__post_init__()
+
+
+def flag_of(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def setting(name: str, value: Any) -> str:
+    """How to set an option, in the words of the front end that will show them."""
+    option = declarations(Options)[name].option
+    text = f"{value:g}" if isinstance(value, float) else option.to_text(value)
+    literal = repr(value).replace("'", '"') if isinstance(value, str | Mapping) else text
+    return worded(
+        library=f"{name}={literal}",
+        command=f"{flag_of(name)} {shlex.quote(text.replace(', ', ','))}",
+        window=f"“{text}” for {option.label}",
     )
-    _warn_of_idle_options(equation, given, options)
-    return options
 
 
-def refuse_unknown(settings: Mapping[str, object], valid: Mapping[str, object] | tuple[str, ...]) -> None:
-    for name in settings:
-        if name not in valid:
-            raise SDEMathError(f"{name}: is not a known argument. {suggestion(name, valid)}")
-
-
-def read_c(value: object) -> float | None:
-    if isinstance(value, str) and value.strip().lower() == "auto":
-        return None
-    try:
-        return read_positive(value, "c")
-    except FormulaError:
-        raise SDEMathError(f"c: must be 'auto' or a positive number, not {quoted(value)}.") from None
-
-
-def read_fixed_q(value: object) -> dict[Family, int]:
-    if value is None:
-        return {}
-    if not isinstance(value, Mapping):
-        return dict.fromkeys(truncated_families(6), read_integer(value, "q", 0, MOST))
-    fixed = {}
-    for name, q in value.items():
-        if not (isinstance(name, tuple) or (isinstance(name, str) and name.isdigit())):
-            raise SDEMathError(f'q: {quoted(name)} is not the name of a family. Names are text, such as "00" or "010".')
-        family = read_weights(name, "q")
-        fixed[family] = read_integer(q, f"q, family {family_name(family)}", 0, MOST)
-    return fixed
-
-
-def q_from_text(text: str) -> str | dict[str, str] | None:
-    """The argument q from one line of text: nothing, "3", or "00=100, 000=5"."""
-    if "=" not in text:
-        return text.strip() or None
-    pairs = [pair.partition("=") for pair in re.split(r"[,;]", text) if pair.strip()]
-    return {name.strip(): value.strip() for name, _, value in pairs}
-
-
-def _given_noise(value: object, equation: SDE | LinearSDE, grid: Grid, paths: int) -> GivenNoise:
-    zeta = read_zeta(value, "noise")
-    components = equation.m if isinstance(equation, SDE) else equation.n
-    if zeta.ndim != 4 or zeta.size == 0 or zeta.shape[1::2] != (grid.steps, components):
-        raise SDEMathError(
-            f"noise: has shape {zeta.shape}, but this run needs (paths, {grid.steps} steps, degrees, {components})."
-        )
-    if paths not in (1, len(zeta)):
-        raise SDEMathError(f"paths: is {paths}, but noise holds {len(zeta)}. Leave paths out.")
-    return GivenNoise(zeta)
-
-
-def _read_executor(value: Any) -> Executor | None:
-    if value is not None and not hasattr(value, "submit"):
-        raise SDEMathError(f"executor: must be a concurrent.futures executor or a Dask client, not {quoted(value)}.")
-    executor: Executor | None = value
-    return executor
-
-
-def _warn_of_idle_options(equation: SDE | LinearSDE, given: dict[str, Any], options: Options) -> None:
-    exact = "a linear system is stepped exactly"
-    linear = isinstance(equation, LinearSDE)
-    for name, is_idle, reason in (
-        ("scheme", linear and given["scheme"] is not None, exact),
-        ("c", linear and options.c is not None, exact),
-        ("q", linear and options.q, exact),
-        ("backend", linear and options.backend == "numba", "a linear system takes only matrix products"),
-        ("hold", not linear and options.hold != "step", "it applies to the input u(t) of a linear system"),
-        ("seed", given["seed"] is not None and options.seed is None, "the noise is given"),
-        ("workers", options.workers and options.executor, "the executor has its own"),
-    ):
-        if is_idle:
-            warn(f"{name} has no effect: {reason}.")
+def option_name(name: str) -> str:
+    return worded(library=name, command=flag_of(name), window=declarations(Options)[name].option.label)

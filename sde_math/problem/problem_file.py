@@ -23,21 +23,18 @@ from sde_math.formulas.formula import read_integer
 from sde_math.formulas.names import Scope
 from sde_math.formulas.shapes import read_keys
 from sde_math.formulas.syntax import is_first_syntax
+from sde_math.problem.stored_options import RUN_KEYS, format_needed, plain, plain_settings, read_settings
 
 FORMAT = 2
 """The newest that is read. A file is written in the oldest format that can hold it."""
 _FIRST_FORMAT_BYTES = 1_000_000
 _KEYS_OF_FORMAT_2 = ("definitions", "tables", "correlation", "bounds")
-RUN_KEYS = (
-    *("scheme", "t0", "t1", "dt", "c", "q", "paths", "seed"),
-    *("keep", "save_every", "hold", "backend", "workers", "time_limit"),
-)
 _OWN_SECTIONS = ("parameters", "definitions", "bounds", "tables")
 """Arguments of the equation that have a section to themselves."""
-_SECTIONS = ("format", "title", "description", "equation", *_OWN_SECTIONS, "run", "chart")
+_SECTIONS = ("format", "title", "description", "equation", *_OWN_SECTIONS, "run", "sweep", "expect", "chart")
 _KINDS: dict[str, type[SDE] | type[LinearSDE]] = {"nonlinear": SDE, "linear": LinearSDE}
 _LONG_DOTTED_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){50}""")
-VIEWS = ("trajectories", "mean", "variance", "phase", "histogram")
+VIEWS = ("trajectories", "mean", "variance", "phase", "histogram", "stopping")
 
 
 @dataclass(frozen=True)
@@ -51,7 +48,11 @@ class Problem:
         Arguments of `solve`, such as ``scheme``, ``t1`` and ``dt``.
     title, description : str
     view : str or None
-        The chart that shows this problem best: "trajectories", "mean", "variance", "phase" or "histogram".
+        The chart that shows this problem best: "trajectories", "mean", "variance", "phase", "histogram" or "stopping".
+    sweep : dict
+        The `values` of `sweep`, if the problem has any.
+    expect : dict
+        The `formula` and `tolerance` of `expectation`, if it has any.
 
     Examples
     --------
@@ -68,6 +69,8 @@ class Problem:
     title: str = ""
     description: str = ""
     view: str | None = None
+    sweep: dict[str, Any] = field(default_factory=dict)
+    expect: dict[str, Any] = field(default_factory=dict)
 
     def save(self, path: PathLike) -> None:
         """Write the problem file. It carries the data of the equation's tables."""
@@ -83,7 +86,9 @@ class Problem:
             "description": self.description,
             "equation": {key: _laid_out(value) for key, value in (kind | arguments).items()},
             **dict(own),
-            "run": {key: value for key, value in self.run.items() if value is not None},
+            "run": plain_settings(self.run),
+            "sweep": plain(self.sweep),
+            "expect": plain(self.expect),
             "chart": self.view and {"view": self.view},
         }
         text = tomlkit.dumps({name: section for name, section in sections.items() if section})
@@ -98,7 +103,8 @@ class Problem:
         scopes = {"u": names.scope_of_time}
         fits_the_first = (
             len(f"format = 1\n{text}".encode(errors="replace")) <= _FIRST_FORMAT_BYTES
-            and not names.derived
+            and not (names.derived or self.sweep or self.expect or self.view == "stopping")
+            and format_needed(self.run) == 1
             and not any(key in arguments for key in _KEYS_OF_FORMAT_2)
             and all(_is_first_syntax(value, scopes.get(key, names.scope)) for key, value in arguments.items())
             and _is_first_syntax(self.run, Scope())
@@ -113,7 +119,7 @@ class Problem:
         lines.append(f"equation = sm.{type(self.equation).__name__}(")
         lines += [f"    {key}={value!r}," for key, value in self.equation.arguments().items()]
         lines += [")", "solution = sm.solve(", "    equation,"]
-        lines += [f"    {key}={value!r}," for key, value in self.run.items() if value is not None]
+        lines += [f"    {key}={value!r}," for key, value in plain_settings(self.run).items()]
         lines += [")", f'solution.plot({"title=title" if self.title else ""}).savefig("solution.png")', ""]
         return "\n".join(lines)
 
@@ -214,11 +220,11 @@ def _syntax_message(cause: str, text: str) -> str:
     return f"line {place[1]}, {quoted(line, 60)}: is not valid TOML ({cause[: place.start()][:200]}). {mend}"
 
 
-def _table(value: object, keys: Iterable[str], name: str) -> dict[str, Any]:
-    """A table with its keys in their proper spelling."""
+def _table(value: object, keys: Iterable[str] | None, name: str) -> dict[str, Any]:
+    """A table with its keys in their proper spelling, if they are known."""
     if not isinstance(value, Mapping):
         raise SDEMathError(f"{name}: must be a section, begun by a line [{name}].")
-    return read_keys(value, keys, name)
+    return dict(value) if keys is None else read_keys(value, keys, name)
 
 
 def _text(value: object, name: str) -> str:
@@ -245,10 +251,12 @@ def _problem(document: dict[str, Any], folder: PathLike) -> Problem:
     view = _table(sections.get("chart", {}), ["view"], "chart").get("view")
     return Problem(
         _equation(sections, folder),
-        _table(sections.get("run", {}), RUN_KEYS, "run"),
+        read_settings(_table(sections.get("run", {}), RUN_KEYS, "run")),
         _text(sections.get("title", ""), "title"),
         _text(sections.get("description", ""), "description"),
         None if view is None else choose(view, VIEWS, "view"),
+        _table(sections.get("sweep", {}), None, "sweep"),
+        _table(sections.get("expect", {}), ["formula", "tolerance"], "expect"),
     )
 
 

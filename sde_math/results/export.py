@@ -3,9 +3,9 @@
 import csv
 import io
 import zipfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -14,22 +14,26 @@ from sde_math.common.errors import SDEMathError
 from sde_math.common.files import atomic_write, check_output, write_text
 from sde_math.common.progress import report
 from sde_math.common.settings import PathLike
-from sde_math.equations.linear import LinearSDE
 from sde_math.formulas import limits
 from sde_math.problem.problem_file import Problem, problem_from_toml
+
+if TYPE_CHECKING:
+    from sde_math.results.solution import Solution
 
 DATA_SUFFIXES = (".csv", ".npz")
 _VALUES_AT_ONCE = 50_000
 
 
 class Series(NamedTuple):
-    """One variable or output."""
+    """One variable, output or observable."""
 
     name: str
     trajectories: Floats
     mean: Floats
     variance: Floats
     final: Floats
+    is_exact: bool = False
+    """Whether the mean and variance are, or come from the sample."""
 
 
 def settings_file_of(path: Path) -> Path:
@@ -37,38 +41,51 @@ def settings_file_of(path: Path) -> Path:
     return path.with_name(path.name + ".toml")
 
 
-def save_results(
-    path: PathLike,
-    problem: Problem,
-    series: Sequence[Series],
-    arrays: Mapping[str, Any],
-    warnings: Sequence[str],
-) -> None:
+def save_results(path: PathLike, solution: "Solution") -> None:
     target = check_output(path, DATA_SUFFIXES)
-    settings = problem.to_toml()
-    if "seed" not in problem.run:
-        settings = (
-            "# The noise was given as an array, so these settings alone do not reproduce the result.\n" + settings
-        )
+    settings = solution.problem.to_toml()
+    if arrays := solution.course and solution.course.arrays:
+        given = f"{' and '.join(arrays)} came as arrays"
+        settings = f"# These settings alone do not reproduce the result, because {given}.\n{settings}"
     if target.suffix.lower() == ".npz":
-        texts = {"variables": list(problem.equation.variables), "problem": settings, "warnings": list(warnings)}
-        content = {**arrays, **{name: np.array(text, dtype=str) for name, text in texts.items()}}
-        if (seed := problem.run.get("seed")) is not None:
-            content["seed"] = np.array(seed if seed < 2**64 else str(seed))  # never an object array
         with atomic_write(target) as stream:
-            np.savez(stream, **content)
+            np.savez(stream, **_arrays(solution), problem=np.array(settings))
         return
     check_output(settings_file_of(target))
-    write_csv(target, [("t", arrays["t"]), *_columns(series, isinstance(problem.equation, LinearSDE))])
-    write_text(settings_file_of(target), settings)
+    write_csv(target, [("t", solution.t), *_columns(solution)])
+    remarks = [*([str(solution.error)] if solution.error else []), *(f"Warning: {w}" for w in solution.warnings)]
+    comments = ("".join(c if c.isprintable() else " " for c in remark) for remark in remarks)
+    write_text(settings_file_of(target), "".join(f"# {comment}\n" for comment in comments) + settings)
 
 
-def _columns(series: Sequence[Series], exact_moments: bool) -> list[tuple[str, Floats]]:
+def _arrays(solution: "Solution") -> dict[str, Any]:
+    """None of them needs pickling."""
+    names = "t x final mean variance alive failed y y_mean y_variance y_final".split()
+    arrays = {name: value for name in names if (value := getattr(solution, name)) is not None}
+    arrays |= {name: np.array(getattr(solution, name), dtype=str) for name in ("variables", "warnings")}
+    if (seed := solution.seed) is not None:
+        arrays["seed"] = np.array(seed if seed < 2**64 else str(seed))
+    if error := solution.error:
+        arrays["error"] = np.array(str(error))
+        arrays |= {f"error_{name}": np.array(getattr(error, name)) for name in ("path", "mean", "variance", "sampling")}
+    if observed := solution.observed:
+        arrays["observed"] = np.array(list(observed), dtype=str)
+        for name in ("values", "mean", "variance", "final"):
+            arrays[f"observed_{name}"] = np.stack([getattr(one, name) for one in observed.values()], axis=-1)
+    if solution.can_stop:
+        arrays["stop_time"] = solution.stop_time
+    return arrays
+
+
+def _columns(solution: "Solution") -> list[tuple[str, Floats]]:
+    series = solution.series()
     moments = [(f"mean({s.name})", s.mean) for s in series] + [(f"variance({s.name})", s.variance) for s in series]
-    kept = len(series[0].trajectories)
-    if len(series[0].final) == kept == 1:
-        return [(s.name, s.trajectories[0]) for s in series] + (moments if exact_moments else [])
-    return moments + [(f"{s.name}[{path + 1}]", s.trajectories[path]) for path in range(kept) for s in series]
+    stopping = [("share not stopped", solution.not_stopped(solution.t))] if solution.can_stop else []
+    kept = len(solution.x)
+    if len(solution.final) == kept == 1:
+        return [(s.name, s.trajectories[0]) for s in series] + moments * solution.has_exact_moments + stopping
+    trajectories = [(f"{s.name}[{path + 1}]", s.trajectories[path]) for path in range(kept) for s in series]
+    return moments + stopping + trajectories
 
 
 def write_csv(path: PathLike, columns: Sequence[tuple[str, Any]]) -> None:

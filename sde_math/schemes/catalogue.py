@@ -22,6 +22,11 @@ class Scheme:
         return self.r / 2
 
     @property
+    def weak_order(self) -> int:
+        """That of the error in means and variances."""
+        return (self.r + 1) // 2
+
+    @property
     def use(self) -> str:
         """Cost, and when to choose it."""
         return _USES[self.r] + ("" if self.calculus == "ito" or self.r == 2 else _STRATONOVICH_NOTE)
@@ -70,6 +75,27 @@ def read_scheme(value: object, field: str = "scheme") -> Scheme:
 
 
 def truncation(scheme: str, dt: float, c: float) -> dict[str, int]:
-    """q by family name, as the published rule gives it for the accuracy constant C."""
+    """The truncation that the published rule gives, which knows nothing of the equation.
+
+    Parameters
+    ----------
+    scheme : str
+        One of `SCHEMES`.
+    dt : float
+        The step.
+    c : float
+        The accuracy constant C.
+
+    Returns
+    -------
+    dict
+        q by the name of each family of integrals.
+
+    Examples
+    --------
+    >>> import sde_math as sm
+    >>> sm.truncation("ito-1.5", dt=0.07, c=0.1)
+    {'00': 255, '000': 18}
+    """
     r = read_scheme(scheme).r
     return by_name(rule(truncated_families(r), r, read_positive(dt, "dt"), read_positive(c, "c")))

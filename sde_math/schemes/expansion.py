@@ -17,11 +17,13 @@ from itertools import product
 
 from sde_math.common.progress import holding
 from sde_math.equations.system import System
+from sde_math.formulas.primitives import call
 from sde_math.integrals.families import Family, Indices, Integral, families_up_to, rank
 from sde_math.schemes.catalogue import Scheme
 from sde_math.schemes.graph import ONE, ZERO, Node, Weight
 from sde_math.schemes.operators import L_BAR, WORK_LIMIT, L, Operators, TooLarge
 from sde_math.schemes.program import Program
+from sde_math.schemes.roots import nearness_to_roots
 
 Vector = dict[int, Node]
 """The non-zero components of a vector function."""
@@ -69,6 +71,7 @@ class Expansion:
         self._words: list[Words] = [{(0,): {(): dict(enumerate(self._operators.state))}}]
         self._work = [0]
         self._steps: dict[Scheme, Step] = {}
+        self._guarded: dict[Scheme, Program] = {}
         self._programs: dict[tuple[Node, ...], Program] = {}
 
     def words(self, wanted_rank: int) -> Words:
@@ -131,6 +134,25 @@ class Expansion:
                     ) from None
             return self._steps[scheme]
 
+    def guarded_program(self, scheme: Scheme) -> Program:
+        """The step's program, but with Euler's step in its place near the zero of a root."""
+        step, graph = self.step(scheme), self._graph
+        with holding(self._lock):
+            if scheme not in self._guarded:
+                far = ONE
+                for nearness in nearness_to_roots(self.system):
+                    far = graph.product(far, graph.lower(call("positive", -nearness), clamped=True))
+                near = graph.sum([(1, ONE, ONE), (-1, far, ONE)])
+                first_terms: Brackets = {((0,), 0): step.brackets[(0,), 0], ((), 1): {(): self.drift_power(1)}}
+                euler = self._outputs(first_terms)
+                outputs = [
+                    graph.sum([(1, graph.call("clamped_product", *pair), ONE) for pair in zip((far, near), choices)])
+                    for choices in zip(self._outputs(step.brackets), euler)
+                ]
+                inputs = list(map(graph.input, step.integrals))
+                self._guarded[scheme] = step.program if far == ONE else graph.program_of(outputs, inputs)
+            return self._guarded[scheme]
+
     def program(self, nodes: tuple[Node, ...]) -> Program:
         """A program from (x…, t, √Δ, free parameters…) to the given nodes."""
         with holding(self._lock):
@@ -167,18 +189,19 @@ class Expansion:
             h = (scheme.r + 1) // 2
             brackets[(), h] = {(): self.drift_power(h)}
         integrals = tuple(sorted({(family, i) for (family, _), members in brackets.items() if family for i in members}))
-        return Step(self, scheme, brackets, integrals, self._step_program(brackets, integrals))
+        program = self._graph.program_of(self._outputs(brackets), list(map(self._graph.input, integrals)))
+        return Step(self, scheme, brackets, integrals, program)
 
-    def _step_program(self, brackets: Brackets, integrals: tuple[Integral, ...]) -> Program:
+    def _outputs(self, brackets: Brackets) -> list[Node]:
+        """The next x."""
         graph, operators = self._graph, self._operators
-        inputs = {integral: graph.input(integral) for integral in integrals}
         # The integrals come for a unit step, so each term carries the power rank + 2j of √Δ.
         terms: dict[tuple[int, int], list[tuple[Weight, Node, Node]]] = defaultdict(list)
         for (family, j), members in brackets.items():
             weight = Fraction(1, math.factorial(j)) if j > 1 else 1
             for indices, vector in members.items():
+                integral = graph.input((family, indices)) if family else ONE
                 for component, node in vector.items():
-                    integral = inputs[family, indices] if family else ONE
                     terms[component, rank(family) + 2 * j].append((weight, node, integral))
         powers = [ONE]
         increments: dict[int, list[tuple[Weight, Node, Node]]] = defaultdict(list)
@@ -186,8 +209,7 @@ class Expansion:
             while len(powers) <= power:
                 powers.append(graph.product(powers[-1], graph.root))
             increments[component].append((1, graph.sum(parts, as_written=True), powers[power]))
-        outputs = [graph.sum([*increments[c], (1, x, ONE)], as_written=True) for c, x in enumerate(operators.state)]
-        return graph.program_of(outputs, list(inputs.values()))
+        return [graph.sum([*increments[c], (1, x, ONE)], as_written=True) for c, x in enumerate(operators.state)]
 
 
 def _entries(words: Words) -> Iterator[tuple[Shape, Indices, int, Node]]:

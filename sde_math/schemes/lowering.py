@@ -30,6 +30,20 @@ class FormulaGraph(Graph):
         inputs = [*self.state, self.time, self.root, *self._free, *further_inputs]
         return self.program(inputs, outputs, self._table_data)
 
+    def further_input(self, symbol: Expr) -> Node:
+        return self._bind(symbol, self.input(symbol.name))
+
+    def define(self, expression: Expr) -> Expr:
+        """A symbol for this value, so that expressions built on it stay short. It is evaluated as it would be alone."""
+        if expression.is_Atom:
+            return expression
+        symbol = sympy.Symbol(f"value {len(self._lowered)}")
+        self._bind(symbol, self.node_of(expression))
+        return symbol
+
+    def node_of(self, expression: Expr) -> Node:
+        return self.lower(expression, clamped=not is_smooth(expression))
+
     def _bind(self, symbol: Expr, node: Node) -> Node:
         self._lowered[symbol, False] = self._lowered[symbol, True] = node
         return node
@@ -99,4 +113,4 @@ def program_of_formulas(
 ) -> Program:
     """From (symbols…, t, √Δ, free…) to the expressions' values."""
     graph = FormulaGraph(symbols, free, table_data)
-    return graph.program_of([graph.lower(e, clamped=not is_smooth(e)) for e in expressions])
+    return graph.program_of(list(map(graph.node_of, expressions)))

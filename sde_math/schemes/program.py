@@ -1,6 +1,6 @@
 """A straight-line program: the form in which a scheme reaches every back end."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
@@ -68,11 +68,7 @@ def linearise(
     instructions = []
     for node, operation, dead in reversed(order):
         checkpoint()
-        placed = (
-            Call(operation.function, tuple(slots[argument] for argument in operation.arguments))
-            if isinstance(operation, Call)
-            else Sum(tuple((weight, slots[left], slots[right]) for weight, left, right in operation.products))
-        )
+        placed = _renumbered(operation, slots)
         free += [slots[operand] for operand in dead]
         if not free:
             free.append(slot_count)
@@ -80,3 +76,30 @@ def linearise(
         slots[node] = free.pop()
         instructions.append((slots[node], placed))
     return Program(len(inputs), slot_count, tuple(instructions), tuple(slots[node] for node in outputs), table_data)
+
+
+class Assembly:
+    """Joins programs into one. Values are numbered from 1, the inputs first."""
+
+    def __init__(self, input_count: int) -> None:
+        self.inputs = list(range(1, input_count + 1))
+        self._operations: list[Operation | None] = [None] * (input_count + 1)
+        self._table_data = b""
+
+    def add(self, program: Program, inputs: Sequence[int]) -> list[int]:
+        """Run a program on these values, and return those of its outputs."""
+        values = dict(enumerate([0, *inputs]))
+        for target, operation in program.instructions:
+            self._operations.append(_renumbered(operation, values))
+            values[target] = len(self._operations) - 1
+        self._table_data = self._table_data or program.table_data
+        return [values[slot] for slot in program.outputs]
+
+    def program(self, outputs: Sequence[int]) -> Program:
+        return linearise(self._operations, self.inputs, outputs, self._table_data)
+
+
+def _renumbered(operation: Operation, numbers: Mapping[int, int]) -> Operation:
+    if isinstance(operation, Call):
+        return Call(operation.function, tuple(numbers[argument] for argument in operation.arguments))
+    return Sum(tuple((weight, numbers[left], numbers[right]) for weight, left, right in operation.products))

@@ -206,3 +206,9 @@ def _has_workers(prefix: str) -> Callable[[Any], bool]:
         return bool(dask_scheduler.running) and not stranded
 
     return can_run
+
+
+def cluster_threads(given: Any) -> int:
+    """As the client last heard from its scheduler, which is not asked again: it may be gone."""
+    known = (getattr(given, "_client", None) or given)._scheduler_identity
+    return int(known.get("total_threads") or sum(worker["nthreads"] for worker in known.get("workers", {}).values()))

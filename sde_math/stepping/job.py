@@ -1,34 +1,29 @@
 """A job is all that a worker needs to advance paths: no database, no file and no formula."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import lru_cache
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from sde_math.backends.availability import numba_version
-from sde_math.backends.with_numba import NumbaBackend
-from sde_math.backends.with_numpy import NumpyBackend, summarise_with_numpy
-from sde_math.common.arrays import Floats
-from sde_math.integrals.arithmetic import IntegralPlan
+from sde_math.backends.availability import NUMPY
+from sde_math.backends.block import Block
+from sde_math.common.arrays import Floats, Integers
 from sde_math.integrals.noise import Noise
 from sde_math.problem.grid import Grid
-from sde_math.schemes.lambdified import lambdified
-from sde_math.schemes.program import Program
+from sde_math.stepping.rows import Rows
+from sde_math.stepping.starts import Starts
 from sde_math.stepping.statistics import Summarise
-
-Advance = Callable[[Floats, Noise, range, range], Floats]
-"""(state (n, paths), noise, steps, paths) to the states after each step, (steps, n, paths)."""
 
 
 class Stepper(NamedTuple):
-    advance: Advance
-    summarise: Summarise = summarise_with_numpy
+    advance: Callable[[Floats, Block], Floats]
+    """From the state (rows, paths) to the states after each step of the block, (steps, rows, paths)."""
+    summarise: Summarise = NUMPY.summarise
 
 
 class Dynamics(Protocol):
-    def prepared(self, grid: Grid) -> Stepper:
+    def prepared(self) -> Stepper:
         """Compile what is needed. The result may be called from several threads at once."""
 
 
@@ -45,34 +40,17 @@ class Layout:
 @dataclass(frozen=True, eq=False)
 class Job:
     dynamics: Dynamics
-    x0: Floats
+    rows: Rows
+    starts: Starts
     grid: Grid
     noise: Noise
     layout: Layout
     paths: range
     keep: int = 0
     save_every: int = 1
+    witnesses: int = 0
+    milestones: Integers = field(default_factory=lambda: np.empty(0, np.int64))
+    """The first so many paths leave their whole state at these points of the grid, to be run again from there."""
 
-
-@dataclass(frozen=True)
-class TaylorDynamics:
-    program: Program
-    plan: IntegralPlan
-    backend: str
-
-    def prepared(self, grid: Grid) -> Stepper:
-        backend = _backend(self)
-
-        def advance(state: Floats, noise: Noise, steps: range, paths: range) -> Floats:
-            starts, lengths = grid.starts_and_lengths(steps)
-            return backend.advance(state, starts, np.sqrt(lengths), backend.integrals(noise, steps, paths))
-
-        return Stepper(advance, backend.summarise)
-
-
-@lru_cache(maxsize=2)
-def _backend(dynamics: TaylorDynamics) -> NumpyBackend:
-    if dynamics.backend == "numba" and numba_version():  # a cluster's worker may lack it
-        return NumbaBackend(dynamics.program, dynamics.plan)
-    lambdified(dynamics.program)
-    return NumpyBackend(dynamics.program, dynamics.plan)
+    def of_paths(self, paths: range) -> "Job":
+        return replace(self, paths=paths, noise=self.noise.of_paths(paths), starts=self.starts.of_paths(paths))

@@ -4,7 +4,7 @@ import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, ThreadPoolExecutor
 from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import reduce
 
 from sde_math.common.blas import one_blas_thread
@@ -58,7 +58,7 @@ def simulate(job: Job, workers: Workers) -> Statistics:
     if workers.processes:
         with process_pool(workers.count) as pool:
             return _remotely(job, pool, 2 * workers.count, meter)
-    job.dynamics.prepared(job.grid)
+    job.dynamics.prepared()
     meter.show()
     if workers.count == 1:
         return reduce(Statistics.absorb, (run_job(task, meter.show) for task in _tasks(job)))
@@ -74,12 +74,12 @@ def simulate(job: Job, workers: Workers) -> Statistics:
 
 def _showing(results: Iterator[Statistics], meter: _Meter, steps: int = 0) -> Iterator[Statistics]:
     for statistics in results:
-        meter.show(steps * int(statistics.count[0]))
+        meter.show(steps * sum(map(len, statistics.final)))
         yield statistics
 
 
 def _on_users_executor(job: Job, executor: Executor, meter: _Meter) -> Statistics:
-    result_bytes = 8 * job.grid.saved_count(job.save_every) * (2 * len(job.x0) + 1)
+    result_bytes = 8 * job.grid.saved_count(job.save_every) * (2 * job.rows.shown + 1)
     ahead = int(min(max(_RESULT_BYTES_IN_FLIGHT / result_bytes, 4), _MOST_TASKS_IN_FLIGHT))
     try:
         if not is_dask(executor):
@@ -113,5 +113,4 @@ def _run_task(task: Job, tick: Tick = lambda samples: None) -> Statistics:
 def _tasks(job: Job) -> Iterator[Job]:
     size = job.layout.batch_paths * job.layout.task_batches
     for start in range(0, len(job.paths), size):
-        paths = job.paths[start : start + size]
-        yield replace(job, paths=paths, noise=job.noise.of_paths(paths))
+        yield job.of_paths(job.paths[start : start + size])

@@ -12,9 +12,10 @@ Summarise = Callable[[Floats, Floats, Floats], None]
 
 @dataclass(frozen=True, eq=False)
 class Failure:
-    """The step in which a path stopped being finite, and its state before that step."""
+    """The step in which a path stopped being finite, −1 for its start, and its state before that step."""
 
     step: int
+    path: int
     state: Floats
 
 
@@ -27,11 +28,13 @@ class Statistics:
     """Sums of squared deviations from the mean, which merge without cancellation."""
     kept: list[Floats]
     final: list[Floats]
+    witnessed: list[Floats]
+    """These three have the path as their first axis, and an array for each batch."""
     first_failure: Failure | None = None
 
     @classmethod
     def empty(cls, times: int, n: int) -> "Statistics":
-        return cls(np.zeros(times, np.int64), np.zeros((times, n)), np.zeros((times, n)), [], [])
+        return cls(np.zeros(times, np.int64), np.zeros((times, n)), np.zeros((times, n)), [], [], [])
 
     def record(self, rows: slice, states: Floats, summarise: Summarise) -> None:
         """Take the statistics of finite states (times, n, paths)."""
@@ -41,9 +44,9 @@ class Statistics:
     def record_survivors(self, rows: slice, states: Floats) -> None:
         """The same where failed paths are NaN."""
         alive = ~np.isnan(states[:, :1])
-        self.count[rows] = alive[:, 0].sum(axis=1)
-        self.mean[rows] = np.where(alive, states, 0.0).sum(axis=2) / np.maximum(self.count[rows, None], 1)
-        self.squares[rows] = np.sum(np.where(alive, states - self.mean[rows, :, None], 0.0) ** 2, axis=2)
+        self.count[rows] = count = alive[:, 0].sum(axis=1)
+        self.mean[rows] = mean = np.where(alive, states, 0.0).sum(axis=2) / np.maximum(count[:, None], 1)
+        self.squares[rows] = np.sum(np.where(alive, states - mean[:, :, None], 0.0) ** 2, axis=2)
 
     def absorb(self, later: "Statistics") -> "Statistics":
         """Chan's pairwise update."""
@@ -55,6 +58,7 @@ class Statistics:
         self.count += later.count
         self.kept += later.kept
         self.final += later.final
+        self.witnessed += later.witnessed
         failures = [failure for failure in (self.first_failure, later.first_failure) if failure]
         self.first_failure = min(failures, key=lambda failure: failure.step, default=None)
         return self
@@ -67,4 +71,5 @@ class Statistics:
 
 
 def joined(parts: list[Floats]) -> Floats:
-    return parts[0] if len(parts) == 1 else np.concatenate(parts)
+    filled = [part for part in parts if len(part)] or parts[:1]
+    return filled[0] if len(filled) == 1 else np.concatenate(filled)

@@ -3,22 +3,24 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from typing import Any
 
-from sde_math.accuracy.convergence import read_grids, read_refinement
-from sde_math.accuracy.pathwise import ClosedForm
+import numpy as np
+
+from sde_math.accuracy.closed_form import ClosedForm
+from sde_math.accuracy.step_sizes import read_grids
 from sde_math.common.errors import SDEMathError
-from sde_math.formulas.formula import read_formula, read_integer, read_number, read_positive
+from sde_math.formulas.conditions import read_condition
+from sde_math.formulas.formula import read_formula, read_number
 from sde_math.formulas.names import Scope
 from sde_math.formulas.shapes import entry_field
 from sde_math.formulas.syntax import parse
 from sde_math.formulas.tokens import FormulaError
 from sde_math.formulas.typeset import to_tex
 from sde_math.gui.models.draft import Cell, Draft
-from sde_math.gui.models.fields import DIMENSIONS, Matrix
-from sde_math.gui.models.translation import exact_solution, sde_of, step_sizes
-from sde_math.integrals.noise import read_seed
+from sde_math.gui.models.fields import DIMENSIONS, FIELDS, Matrix
+from sde_math.gui.models.translation import option_value, sde_of
 from sde_math.problem.grid import Grid, read_interval
-from sde_math.problem.options import MOST, q_from_text, read_c, read_fixed_q
 
 
 @dataclass(frozen=True)
@@ -38,28 +40,34 @@ def _error_of(check: Callable[..., object], *arguments: object) -> str | None:
     return None
 
 
-def _optional_count(name: str, least: int) -> Callable[[Draft], object]:
-    return lambda draft: draft[name].strip() and read_integer(draft[name], name, least, MOST)
+def _read_option(draft: Draft, name: str) -> Any:
+    declared, value = FIELDS[name].declared, option_value(draft, name)
+    if declared is None or (value is None and not declared.is_needed):
+        return declared and declared.default
+    return declared.option.read("" if value is None else value, declared.name)
 
 
-_CHECKS: dict[str, Callable[[Draft], object]] = {
+def _check_formulas(draft: Draft, name: str, read: Callable[[Any, Scope, str], object]) -> None:
+    value = _read_option(draft, name) or {}
+    for label, text in value.items() if isinstance(value, dict) else [("", value)]:
+        read(text, draft.declarations().scope, f"{name}, {label}" if label else name)
+
+
+def _grid(draft: Draft) -> Grid:
+    return Grid.read(*(_read_option(draft, name) for name in ("t0", "t1", "dt")))
+
+
+_IN_CONTEXT: dict[str, Callable[[Draft], object]] = {
     "variables": lambda draft: draft.declarations(dict.fromkeys(draft.parameters, "1")),
-    "t0": lambda draft: read_number(draft["t0"], "t0"),
-    "t1": lambda draft: read_interval(draft["t0"], draft["t1"]),
-    "dt": lambda draft: Grid.read(draft["t0"], draft["t1"], draft["dt"]),
-    "c": lambda draft: read_c(draft["c"].strip() or "auto"),
-    "seed": lambda draft: read_seed(draft["seed"].strip() or None),
-    "paths": lambda draft: read_integer(draft["paths"], "paths", 1, MOST),
-    "q": lambda draft: read_fixed_q(q_from_text(draft["q"])),
-    "keep": _optional_count("keep", 0),
-    "save_every": _optional_count("save_every", 1),
-    "time_limit": lambda draft: draft["time_limit"].strip() and read_positive(draft["time_limit"], "time_limit"),
-    "tolerance": lambda draft: read_positive(draft["tolerance"], "tolerance"),
-    "dts": lambda draft: read_grids(draft["t0"], draft["t1"], step_sizes(draft)),
-    "study_paths": lambda draft: read_integer(draft["study_paths"], "paths", 2, MOST),
-    "exact": lambda draft: exact_solution(draft) and ClosedForm(sde_of(draft), exact_solution(draft)),
-    "refinement": lambda draft: read_refinement(draft["refinement"]),
+    "t1": lambda draft: read_interval(_read_option(draft, "t0"), draft["t1"]),
+    "dt": _grid,
+    "times": lambda draft: (times := _read_option(draft, "times")) and _grid(draft).through(np.array(times)),
+    "observe": lambda draft: _check_formulas(draft, "observe", read_formula),
+    "stop": lambda draft: _check_formulas(draft, "stop", read_condition),
+    "dts": lambda draft: read_grids(_read_option(draft, "t0"), draft["t1"], _read_option(draft, "dts") or ()),
+    "exact": lambda draft: (exact := option_value(draft, "exact")) and ClosedForm(sde_of(draft), exact),
 }
+"""Fields that can be wrong beside another, though right by themselves."""
 
 
 def field_errors(draft: Draft, names: Iterable[str]) -> dict[str, str]:
@@ -69,7 +77,7 @@ def field_errors(draft: Draft, names: Iterable[str]) -> dict[str, str]:
         if name in DIMENSIONS[draft.kind]:
             error = _error_of(draft.dimension, name)
         else:
-            error = _error_of(_CHECKS[name], draft) if name in _CHECKS else None
+            error = _error_of(_IN_CONTEXT[name], draft) if name in _IN_CONTEXT else _error_of(_read_option, draft, name)
         if error and error not in errors.values():
             errors[name] = error
     return errors

@@ -3,6 +3,10 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from sde_math.accuracy.requests import AdviceOptions, StudyOptions
+from sde_math.problem.declaring import Declaration, written_options
+from sde_math.problem.options import Options
+
 Kind = Literal["nonlinear", "linear"]
 
 LARGEST_DIMENSION = 60
@@ -17,6 +21,8 @@ class Field:
     help: str
     default: str = ""
     placeholder: str = ""
+    declared: Declaration | None = None
+    """The option of the library that it holds."""
 
 
 FIELDS = {
@@ -26,41 +32,27 @@ FIELDS = {
     "outputs": Field("Outputs", "The number of rows of H in y = Hx. With 0 there is no output.", "1"),
     "variables": Field("Names", "Your own names for the variables, such as S, I, R.", "", "optional: x1, x2, …"),
     "title": Field("Title", "Shown above the charts, and saved with the problem.", "", "optional"),
-    "t0": Field("Start, t0", "The time at which x is x0.", "0"),
-    "dt": Field("Step, dt", "Such as 0.01 or 1/64. The last step is shortened to end exactly at t1.", "0.01"),
-    "t1": Field("End, t1", "The time at which the run ends.", "1"),
-    "c": Field(
-        "Accuracy, C",
-        "How finely the iterated integrals are truncated. With auto, as finely as this equation needs. "
-        "A number is the constant of the published rule: smaller is finer and dearer.",
-        "auto",
-    ),
-    "seed": Field(
-        "Seed", "One seed is one Wiener path, for every scheme. If empty, a new one is drawn.", "1", "random"
-    ),
-    "paths": Field("Paths", "The number of independent paths. Means and variances need many.", "100"),
-    "q": Field("Fixed q", "Overrides C: one number for all families, or a list such as 00=100, 000=5.", "", "follow C"),
-    "keep": Field("Keep", "How many trajectories are stored. The statistics use all paths.", "", "100"),
-    "save_every": Field("Save every", "Store only every so many steps, to spare memory in a long run.", "", "1"),
-    "time_limit": Field("Time limit", "In seconds. A run that is expected to take longer is refused.", "", "4 hours"),
-    "tolerance": Field(
-        "RMS error at t1",
-        "The error that you can accept. Short pilot runs find the scheme, step and q that reach it most cheaply.",
-        "1e-3",
-    ),
-    "dts": Field(
-        "Steps, dt", "The step sizes to try, separated by spaces.", "", "the interval in 8, 16, 32 and 64 steps"
-    ),
-    "study_paths": Field("Paths", "More paths give narrower confidence intervals.", "200"),
-    "exact": Field(
-        "Exact solution",
-        "If it is known: a formula of t and w1 … wm for each variable, separated by semicolons. "
-        "Otherwise a run on finer steps is the reference.",
-        "",
-        "optional, such as exp(w - t/2)",
-    ),
-    "refinement": Field("Refinement", "How many times shorter the reference's step is than the shortest.", "8"),
 }
+
+
+def _field_of(declared: Declaration, default: str = "") -> Field:
+    option = declared.option
+    shown_default = "" if declared.is_needed or declared.default is None else option.to_text(declared.default)
+    return Field(option.label, option.help, default, option.example or shown_default, declared)
+
+
+RUN_OPTIONS = {name: declared for name, declared in written_options(Options).items() if name != "scheme"}
+STUDY_FIELDS = {"dts": "dts", "study_paths": "paths", "exact": "exact", "refinement": "refinement"}
+"""The option of a study that each field holds."""
+FIRST_SETTINGS = {"t0": "0", "dt": "0.01", "t1": "1", "seed": "1", "paths": "100", "c": "auto"}
+"""The options that are always in view, with the text that a new equation starts with."""
+FIELDS |= {name: _field_of(declared, FIRST_SETTINGS.get(name, "")) for name, declared in RUN_OPTIONS.items()}
+FIELDS |= {name: _field_of(written_options(StudyOptions)[option]) for name, option in STUDY_FIELDS.items()}
+FIELDS["tolerance"] = _field_of(written_options(AdviceOptions)["tolerance"], "1e-3")
+
+
+def run_options(kind: Kind) -> list[str]:
+    return [name for name, declared in RUN_OPTIONS.items() if declared.option.only in (None, kind)]
 
 
 @dataclass(frozen=True)

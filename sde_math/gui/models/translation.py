@@ -1,18 +1,16 @@
 """Between a draft and the library's problems."""
 
 import re
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterable
+from typing import Any, Literal, get_origin
 
-from sde_math.accuracy.advice import Advice
-from sde_math.accuracy.convergence import require_nonlinear
-from sde_math.common.errors import SDEMathError, choose
+from sde_math.common.errors import SDEMathError
 from sde_math.equations.linear import LinearSDE
 from sde_math.equations.nonlinear import SDE
 from sde_math.gui.models.draft import Draft, cell_key
-from sde_math.gui.models.fields import LARGEST_DIMENSION, MATRICES, Kind
-from sde_math.problem.options import HOLDS, q_from_text
-from sde_math.problem.problem_file import RUN_KEYS, Problem
+from sde_math.gui.models.fields import FIELDS, LARGEST_DIMENSION, MATRICES, RUN_OPTIONS, Kind, run_options
+from sde_math.problem.problem_file import Problem
+from sde_math.problem.readers import read_times, require_nonlinear
 from sde_math.schemes.catalogue import DEFAULT_SCHEME, read_scheme
 
 
@@ -32,13 +30,15 @@ def sde_of(draft: Draft) -> SDE:
     return require_nonlinear(equation_of(draft))
 
 
+def has_varying_input(draft: Draft) -> bool:
+    system = equation_of(draft)
+    return isinstance(system, LinearSDE) and any(entry.free_symbols for entry in system.u)
+
+
 def problems_of(draft: Draft) -> list[Problem]:
     """One for each chosen scheme."""
     equation = equation_of(draft)
-    run: dict[str, Any] = {key: _as_typed(draft[key]) for key in RUN_KEYS if draft[key].strip()}
-    if "q" in run:
-        q = q_from_text(draft["q"])
-        run["q"] = {name: _as_typed(text) for name, text in q.items()} if isinstance(q, dict) else run["q"]
+    run = option_values(draft, run_options(draft.kind))
     if not draft.has_truncation:
         run = {key: value for key, value in run.items() if key not in ("c", "q")}
     schemes = draft.schemes() or [DEFAULT_SCHEME]
@@ -46,38 +46,33 @@ def problems_of(draft: Draft) -> list[Problem]:
     return [Problem(equation, one, draft["title"], draft["description"], draft["view"] or None) for one in runs]
 
 
-def _as_typed(text: str) -> int | float | str:
+def option_value(draft: Draft, name: str) -> Any:
+    """What a field says, for the library to check; None if it is empty."""
+    declared, text = FIELDS[name].declared, draft[name].strip()
+    if not (declared and text):
+        return None
+    if declared.type is bool:
+        return declared.option.read(text, name)
+    return _as_typed(declared.option.from_text(text))
+
+
+def option_values(draft: Draft, names: Iterable[str]) -> dict[str, Any]:
+    """Of the fields that are filled in, by the name of their option."""
+    declared = {name: FIELDS[name].declared for name in names}
+    return {
+        one.name: value for name, one in declared.items() if one and (value := option_value(draft, name)) is not None
+    }
+
+
+def _as_typed(value: Any) -> Any:
     """A plain number becomes one, so that a saved file looks as a person would write it."""
-    text = text.strip()
-    if re.fullmatch(r"-?[0-9]{1,60}", text):
-        return int(text)
-    return float(text) if re.fullmatch(r"-?[0-9]{1,20}(\.[0-9]+)?([eE][-+]?[0-9]{1,2})?", text) else text
-
-
-def step_sizes(draft: Draft) -> list[str] | None:
-    return [word for word in re.split(r"[,;]?\s+|;", draft["dts"].strip()) if word] or None
-
-
-def exact_solution(draft: Draft) -> list[str] | None:
-    return draft["exact"].split(";") if draft["exact"].strip() else None
-
-
-def q_text(q: object) -> str:
-    return ", ".join(f"{name}={value}" for name, value in q.items()) if isinstance(q, Mapping) else str(q)
-
-
-def adopt_advice(draft: Draft, advice: Advice) -> None:
-    dt = advice.settings["dt"]
-    span = f"{dt * advice.steps:.12g}"
-    fields = {"schemes": advice.settings["scheme"], "dt": f"{span}/{advice.steps}", "c": "auto"}
-    q = q_text(advice.settings.get("q", ""))
-    draft.update(**fields, compare="", q=q, advised_q=q, advised_for=" ".join(fields.values()))
-
-
-def drop_stale_advice(draft: Draft) -> None:
-    """The advised q suits one scheme and step only, and would silence C."""
-    if draft["advised_for"] not in ("", " ".join(draft[name] for name in ("schemes", "dt", "c"))):
-        draft.update(advised_for="", q="" if draft["q"] == draft["advised_q"] else draft["q"])
+    if isinstance(value, dict):
+        return {name: _as_typed(text) for name, text in value.items()}
+    if isinstance(value, list):
+        return list(map(_as_typed, value))
+    if re.fullmatch(r"-?[0-9]{1,60}", value):
+        return int(value)
+    return float(value) if re.fullmatch(r"-?[0-9]{1,20}(\.[0-9]+)?([eE][-+]?[0-9]{1,2})?", value) else value
 
 
 def state_of(problem: Problem) -> dict[str, Any]:
@@ -86,7 +81,13 @@ def state_of(problem: Problem) -> dict[str, Any]:
     kind: Kind = "linear" if isinstance(equation, LinearSDE) else "nonlinear"
     sizes = {"n": equation.n, "m": equation.m}
     fields = {"seed": "", "paths": "1", "t1": "", "dt": ""}  # the library's defaults, not the wizard's
-    fields |= {key: q_text(value) for key, value in problem.run.items() if key != "scheme" and value is not None}
+    for name, value in problem.run.items():
+        if name in RUN_OPTIONS and value is not None:
+            declared = RUN_OPTIONS[name]
+            is_word = declared.type is bool or get_origin(declared.type) is Literal  # which a tick or a list shows
+            fields[name] = str(declared.option.read(value, name)).lower() if is_word else declared.option.to_text(value)
+    if not fields["t1"] and problem.run.get("times"):
+        fields["t1"] = str(read_times(problem.run["times"], "times")[-1])
     if isinstance(equation, LinearSDE):
         sizes |= {"k": equation.k, "outputs": 0 if equation.H is None else equation.H.size // equation.n}
         fields["H_is_matrix"] = "yes" if equation.H is not None and equation.H.ndim == 2 else ""
@@ -101,8 +102,6 @@ def state_of(problem: Problem) -> dict[str, Any]:
             f"equation: is larger than the wizard's limit of {LARGEST_DIMENSION} rows and columns. "
             "Solve it with sde-math run."
         )
-    if "hold" in fields:
-        fields["hold"] = choose(fields["hold"], HOLDS, "hold")
     fields |= {name: str(size) for name, size in sizes.items()}
     fields |= {"title": problem.title, "description": problem.description, "view": problem.view or ""}
     fields["variables"] = ", ".join(arguments.get("variables", []))

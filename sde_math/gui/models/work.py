@@ -9,8 +9,11 @@ from sde_math.accuracy.study import Study
 from sde_math.common.progress import note, part_of
 from sde_math.common.wording import duration
 from sde_math.gui.models.draft import Draft
-from sde_math.gui.models.translation import exact_solution, problems_of, sde_of, step_sizes
+from sde_math.gui.models.fields import STUDY_FIELDS
+from sde_math.gui.models.translation import option_values, problems_of, sde_of
 from sde_math.integrals.noise import read_seed
+from sde_math.problem.declaring import written_options
+from sde_math.problem.options import Truncating
 from sde_math.results.solution import Solution
 from sde_math.solving.solver import Estimate, estimate, solve_problem
 from sde_math.stepping.sharing import SIMULATING
@@ -27,7 +30,10 @@ def solving(draft: Draft) -> Callable[[], list[Solution]]:
 
     def solve_all() -> list[Solution]:
         if len(problems) == 1:
-            return [solve_problem(problems[0], seed=seed)]
+            solution = solve_problem(problems[0], seed=seed)
+            if solution.error:
+                note(str(solution.error))
+            return [solution]
         with part_of("Preparing the schemes"):
             costs = [estimate(problem.equation, **problem.run).seconds + 0.05 for problem in problems]
         solutions = []
@@ -36,29 +42,18 @@ def solving(draft: Draft) -> Callable[[], list[Solution]]:
                 "Comparing schemes", sum(costs[:index]) / sum(costs), sum(costs[: index + 1]) / sum(costs), SIMULATING
             ):
                 solutions.append(solve_problem(problem, seed=seed))
-                note(f"{solutions[-1].label} took {duration(solutions[-1].seconds)}")
+                note(f"{solutions[-1].label} took {duration(solutions[-1].seconds)}. {solutions[-1].error or ''}")
         return solutions
 
     return solve_all
 
 
 def advising(draft: Draft) -> Callable[[], Advice]:
-    settings = {name: draft[name] for name in ("t0", "t1", "tolerance", "paths")}
-    return partial(advise, sde_of(draft), **settings, progress=None)
+    return partial(advise, sde_of(draft), **option_values(draft, ("t0", "t1", "tolerance", "paths")))
 
 
 def studying(draft: Draft) -> Callable[[], Study]:
     """A fixed q belongs to one step size, so a study follows C."""
-    return partial(
-        convergence,
-        sde_of(draft),
-        draft.schemes("study_schemes"),
-        t0=draft["t0"],
-        t1=draft["t1"],
-        c=draft["c"].strip() or "auto",
-        seed=draft["seed"].strip() or None,
-        dts=step_sizes(draft),
-        paths=draft["study_paths"],
-        exact=exact_solution(draft),
-        refinement=draft["refinement"],
-    )
+    shared = [name for name in written_options(Truncating) if name != "q"]
+    settings = option_values(draft, [*shared, *STUDY_FIELDS])
+    return partial(convergence, sde_of(draft), draft.schemes("study_schemes"), **settings)

@@ -66,7 +66,7 @@ class MenuPage(Page):
             self.linear_button,
             Typeset(LINEAR_EQUATION, zoom=0.8),
             Typeset(OUTPUT_EQUATION, zoom=0.8),
-            label("Constant matrices. Paths, means and variances are exact at any step.", "hint", wrap=True),
+            label("Constant matrices. Each step is drawn from its exact distribution.", "hint", wrap=True),
         )
         groups = row(
             _group("Taylor–Itô", "Expansions in iterated Itô integrals.", *ito),

@@ -9,9 +9,11 @@ from PyQt5.QtWidgets import QCheckBox, QComboBox
 from sde_math.accuracy.advice import Advice
 from sde_math.common.wording import cost, counted, truncation_text
 from sde_math.gui.models import work
+from sde_math.gui.models.advising import LAPSED, adopt_advice, drop_stale_advice, has_lapsed_advice
 from sde_math.gui.models.checks import field_errors
 from sde_math.gui.models.draft import Draft
-from sde_math.gui.models.translation import adopt_advice, drop_stale_advice
+from sde_math.gui.models.fields import FIRST_SETTINGS, RUN_OPTIONS, run_options
+from sde_math.gui.models.translation import has_varying_input
 from sde_math.gui.pages.draft_page import FormPage
 from sde_math.gui.tasks import Task
 from sde_math.gui.widgets.basics import Banner, button, card, column, holder, label, row, scrolling
@@ -20,15 +22,12 @@ from sde_math.schemes.catalogue import CATALOGUE, DEFAULT_SCHEME, SCHEMES
 from sde_math.solving.solver import Estimate
 
 _TYPING_PAUSE_MILLISECONDS = 200
-_WITHOUT_Q = {
-    "nonlinear": "Euler needs only the Wiener increments, so nothing is truncated.",
-    "linear": "Each step is drawn from its exact distribution. Means and variances are exact even for one path.",
-}
-_OPTIONAL = ("q", "keep", "save_every", "time_limit")
 
 
 class SettingsPage(FormPage):
     step = "Run"
+    placed_by_hand: tuple[str, ...] = ()
+    """All other options that the library declares appear under More settings."""
 
     def __init__(self, draft: Draft) -> None:
         super().__init__(
@@ -38,11 +37,12 @@ class SettingsPage(FormPage):
             "Each iterated integral is a series that is cut off at q. A larger q is more accurate and dearer. "
             "Families that the structure of the noise makes exact get q = 0.",
         )
-        nonlinear = draft.kind == "nonlinear"
-        main = ("t0", "dt", "t1", "seed", "paths", *(["c"] if nonlinear else []))
+        names = run_options(draft.kind)
+        switches = [name for name in names if RUN_OPTIONS[name].type is bool]
+        others = [name for name in names if name not in (*FIRST_SETTINGS, *switches, *self.placed_by_hand)]
         self.forms = (
-            Form(draft, main, columns=3),
-            Form(draft, _OPTIONAL[not nonlinear :], columns=2 if nonlinear else 3),
+            Form(draft, [name for name in FIRST_SETTINGS if name in names], columns=3),
+            Form(draft, [*others, *switches], columns=2),
         )
         self.more = QCheckBox("M&ore settings")
         self.more.toggled.connect(self.forms[1].setVisible)
@@ -65,7 +65,7 @@ class SettingsPage(FormPage):
         super().refresh()
         self._estimating.cancel()
         self._pause.stop()
-        if any(self.draft[name] for name in self.forms[1].edits):
+        if any(self.draft[name] for name in self.forms[1].names):
             self.more.setChecked(True)
         self._cost_card.setVisible(self.is_right())
         if self.is_right():
@@ -90,9 +90,12 @@ class SettingsPage(FormPage):
             for name, one in estimates.items()
             if one.truncation
         ]
-        self.truncation.setText("\n".join(lines) or _WITHOUT_Q[self.draft.kind])
+        self.truncation.setText("\n".join(lines) or self.without_q())
         self.truncation.setEnabled(True)
         self.warning.say("\n".join(dict.fromkeys(sentence for one in every for sentence in one.warnings)), "warning")
+
+    def without_q(self) -> str:
+        return "Euler needs only the Wiener increments, so nothing is truncated."
 
     def _show_refusal(self, reason: str) -> None:
         self._cost_card.hide()
@@ -103,6 +106,8 @@ class SettingsPage(FormPage):
 
 
 class LinearSettingsPage(SettingsPage):
+    placed_by_hand = ("hold",)
+
     def __init__(self, draft: Draft) -> None:
         super().__init__(draft)
         self.smooth = Switch(
@@ -113,6 +118,19 @@ class LinearSettingsPage(SettingsPage):
             "Otherwise u is held at its value at the start of each step.",
         )
         self._switches.insertLayout(0, self.smooth.with_icon)
+
+    def without_q(self) -> str:
+        if self.draft["hold"] != "smooth" and has_varying_input(self.draft):
+            return (
+                "u(t) is held at its value at the start of each step, which changes the paths and the means. "
+                "Tick “Integrate u(t) over each step” to make them exact."
+            )
+        exact = (
+            ""
+            if self.draft["stop"].strip()
+            else " From a fixed start, means and variances are exact even for one path."
+        )
+        return f"Each step is drawn from its exact distribution.{exact}"
 
 
 class SchemeSettingsPage(SettingsPage):
@@ -155,6 +173,8 @@ class SchemeSettingsPage(SettingsPage):
         self.study_button.setEnabled(not field_errors(self.draft, ["t0", "t1", "c", "seed"]))
         if "tolerance" in obstacles and self.is_right():
             self.message.say(obstacles["tolerance"], "error")
+        elif has_lapsed_advice(self.draft) and self.is_right():
+            self.message.say(LAPSED, "warning")
 
     def submit(self) -> None:
         if self.tolerance.edits["tolerance"].hasFocus():

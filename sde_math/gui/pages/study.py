@@ -7,6 +7,7 @@ from sde_math.accuracy.study import Study
 from sde_math.charts.convergence import draw_study
 from sde_math.common.errors import SDEMathError
 from sde_math.gui.models.draft import Draft
+from sde_math.gui.models.fields import STUDY_FIELDS
 from sde_math.gui.pages.draft_page import FormPage
 from sde_math.gui.pages.page import Page
 from sde_math.gui.widgets.basics import Banner, card, column, holder, label, scrolling
@@ -29,7 +30,7 @@ class StudyPage(FormPage):
             _EXPLANATION,
         )
         self.ticks = SchemeTicks(draft, "study_schemes")
-        self.forms = (Form(draft, ("dts", "study_paths", "exact", "refinement")),)
+        self.forms = (Form(draft, list(STUDY_FIELDS)),)
         cards = card(label("Schemes", "heading"), self.ticks), card(self.forms[0])
         self.body.addWidget(scrolling(holder(column(*cards, self.message, None, spacing=12))))
 

@@ -34,7 +34,7 @@ def _swatch(pen: Pen) -> QIcon:
 def _details(solution: Solution) -> str:
     settings = f"dt = {solution.problem.run['dt']:g}, {counted(len(solution.final), 'path')}, seed {solution.seed}"
     lines = (solution.problem.title, f"{solution.label}, {settings}", truncation_text(solution.truncation))
-    return tooltip("\n".join(filter(None, (*lines, *solution.warnings))))
+    return tooltip("\n".join(filter(None, (*lines, str(solution.error or ""), *solution.warnings))))
 
 
 class CurveList(QWidget):

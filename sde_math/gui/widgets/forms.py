@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 
-from PyQt5.QtWidgets import QCheckBox, QGridLayout, QLineEdit, QWidget
+from PyQt5.QtWidgets import QCheckBox, QGridLayout, QLineEdit, QSizePolicy, QWidget
 
 from sde_math.gui.models.draft import Draft
 from sde_math.gui.models.fields import FIELDS
 from sde_math.gui.widgets.basics import holder, info_icon, label, restyle, row, tooltip
+from sde_math.problem.declaring import Declaration
 from sde_math.schemes.catalogue import CATALOGUE
 
 
@@ -29,17 +30,37 @@ class Form(QWidget):
         grid.setContentsMargins(0, 0, 0, 0)
         grid.setSpacing(8)
         for index, name in enumerate(names):
-            field, edit = FIELDS[name], QLineEdit()
+            field = FIELDS[name]
+            edit = (
+                self._switch(name, field.declared)
+                if field.declared and field.declared.type is bool
+                else self._line(name)
+            )
             edit.setObjectName(name)
-            edit.setPlaceholderText(field.placeholder)
             edit.setAccessibleName(field.label)
             edit.setToolTip(tooltip(field.help))
-            edit.textEdited.connect(lambda text, name=name: draft.update(**{name: text}))
-            self.edits[name] = edit
             self._parts[name] = label(field.label), holder(row(edit, info_icon(field.help), spacing=3))
             for offset, part in enumerate(self._parts[name]):
                 grid.addWidget(part, index // columns, 2 * (index % columns) + offset)
             grid.setColumnStretch(2 * (index % columns) + 1, 1)
+
+    def _line(self, name: str) -> QLineEdit:
+        self.edits[name] = edit = QLineEdit()
+        edit.setPlaceholderText(FIELDS[name].placeholder)
+        edit.textEdited.connect(lambda text: self._draft.update(**{name: text}))
+        return edit
+
+    def _switch(self, name: str, declared: Declaration) -> QCheckBox:
+        box, other = QCheckBox(), str(not declared.default).lower()
+        box.setSizePolicy(QSizePolicy.Expanding, QSizePolicy.Fixed)
+        box.clicked.connect(lambda ticked: self._draft.update(**{name: "" if ticked == declared.default else other}))
+        self._draft.subscribe(lambda: box.setChecked((self._draft[name] == other) != declared.default))
+        box.setChecked((self._draft[name] == other) != declared.default)
+        return box
+
+    @property
+    def names(self) -> list[str]:
+        return list(self._parts)
 
     def set_shown(self, name: str, shown: bool) -> None:
         for part in self._parts[name]:

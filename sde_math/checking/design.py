@@ -1,0 +1,81 @@
+"""How much of a run can be done again on shorter steps, for a small share of its cost."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from sde_math.common.arrays import Integers
+from sde_math.costs.workload import Workload
+from sde_math.methods.method import PARTS
+
+ENOUGH_PATHS = 32
+"""To judge a mean or a variance by."""
+_WANTED_PATHS, _MOST_PATHS = 256, 4096
+_SHARE_OF_RUN, _LEAST_SECONDS = 0.1, 0.09  # reference seconds, with room for a slower machine
+_MOST_COLUMNS, _MOST_SEGMENTS, _SHORTEST_SEGMENT = 2048, 512, 4
+_SECONDS_FOR_A_SEGMENT, _SECONDS_FOR_A_KEY = 25e-6, 25e-9
+_MOST_VALUES, _MOST_WITNESSED = 2**23, 2**19
+
+
+@dataclass(frozen=True)
+class Design:
+    """Some paths are run again. A long run is cut into segments, which go side by side from the run's own states."""
+
+    paths: int
+    length: int
+    """Of a segment, in steps."""
+    first: int
+    count: int
+    """The segments that are run: all from the first of them to t1."""
+    seconds: float
+    most_paths: int = 0
+    """How many a second round could afford."""
+
+    @property
+    def is_whole(self) -> bool:
+        return (self.first, self.count) == (0, 1)
+
+    def witnesses(self, rows: int) -> int:
+        """How many paths leave their states at the segments' starts, to be chosen from once their ends are known."""
+        return max(min(_MOST_WITNESSED // (self.count * rows), _MOST_PATHS), self.paths)
+
+    @property
+    def milestones(self) -> Integers:
+        return np.empty(0, np.int64) if self.is_whole else (self.first + np.arange(self.count)) * self.length
+
+
+def design_for(
+    run: Workload, finer: Workload, backend: str, n: int, steps: int, paths: int, seconds: float, order: float
+) -> Design | None:
+    """`seconds` are the run's. None if not even the last steps of one path can be afforded."""
+    wanted = (
+        _WANTED_PATHS * 4 ** (order > 1) * 4 ** (order > 2)
+    )  # the higher the order, the fewer paths carry the error
+    budget = max(_LEAST_SECONDS, _SHARE_OF_RUN * seconds)
+
+    def design(chosen: int, length: int, count: int | None = None) -> Design:
+        segments = math.ceil(steps / length)
+        count = min(count or segments, segments)
+        columns, nudges = chosen * count, n * (segments > 1)
+        cost = run.seconds_at_once(backend, length, columns * (1 + nudges)) + count * _SECONDS_FOR_A_SEGMENT
+        cost += finer.seconds_at_once(backend, PARTS * length, columns)
+        cost += (segments > 1) * length * columns * (2 + nudges) * _SECONDS_FOR_A_KEY
+        too_large = columns * (PARTS * finer.values + (1 + nudges) * (run.values + run.slots)) > _MOST_VALUES
+        return Design(chosen, length, segments - count, count, math.inf if too_large else cost)
+
+    halvings = (_MOST_PATHS >> shift for shift in range(_MOST_PATHS.bit_length()))
+    counts = sorted({min(count, paths) for count in halvings}, reverse=True)
+    for chosen in (count for count in counts if count <= wanted):
+        if (whole := design(chosen, steps)).seconds <= budget:
+            more = (count for count in counts if design(count, steps).seconds + whole.seconds <= budget)
+            return Design(chosen, steps, 0, 1, whole.seconds, next(more, 0))
+        length = max(math.ceil(steps / min(_MOST_COLUMNS / chosen, _MOST_SEGMENTS)), _SHORTEST_SEGMENT)
+        if chosen <= _WANTED_PATHS // 2 and (cut := design(chosen, length)).seconds <= budget:
+            return cut
+    window = steps
+    while window := window * 3 // 4:
+        length = max(math.ceil(window / _MOST_SEGMENTS), min(window, _SHORTEST_SEGMENT))
+        if (end := design(1, length, math.ceil(window / length))).seconds <= budget:
+            return end
+    return None

@@ -1,0 +1,59 @@
+"""How wrong a result is."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from sde_math.common.arrays import Floats
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ErrorEstimate:
+    """The error of a `Solution` at t1. Printed, it is one plain line. NaN stands for what could not be found out.
+
+    Attributes
+    ----------
+    path : float
+        The root mean square, over paths, of the distance from the true solution on the same Wiener path.
+    mean, variance : ndarray, shape (n,)
+        The size of the bias that the step causes in each.
+    sampling : ndarray, shape (n,)
+        Half the width of the mean's 95% confidence interval.
+    basis : str
+        How the first three were found.
+
+    Examples
+    --------
+    >>> import sde_math as sm
+    >>> error = sm.solve(sm.SDE("-x", 1, 1), "euler", t1=1, dt=0.01, paths=10_000, seed=1).error
+    >>> print(f"{error.mean[0]:.3f} {error.sampling[0]:.3f}")  # exp(-1) - 0.99^100 is 0.002
+    0.002 0.013
+    """
+
+    path: float
+    mean: Floats
+    variance: Floats
+    sampling: Floats
+    basis: str
+
+    def __str__(self) -> str:
+        if math.isnan(self.path):
+            return f"Error at t1: unknown ({self.basis})."
+        parts = [f"paths {_size(self.path)} RMS"]
+        if not np.isnan(self.sampling).all():
+            if not np.isnan(self.mean).all():
+                parts.append(f"the step's bias in means {_size(self.mean)} and in variances {_size(self.variance)}")
+            if self.sampling.any():
+                parts.append(f"sampling of means ±{_size(self.sampling)}")
+        if not (self.path or self.mean.any() or self.sampling.any()):
+            parts = ["none beyond rounding"]
+        return f"Error at t1: {'; '.join(parts)} ({self.basis})."
+
+    def __repr__(self) -> str:
+        return f"<{self}>"
+
+
+def _size(values: Floats | float) -> str:
+    largest = float(np.fmax.reduce(np.ravel(values)))
+    return f"{largest:.1e}" if largest else "0"

@@ -1,0 +1,29 @@
+"""sde-math expect"""
+
+from argparse import ArgumentParser, Namespace
+
+from sde_math.cli.console import showing_progress
+from sde_math.cli.flags import add_flags_of, settings_of
+from sde_math.cli.inputs import get_ready, problem_of
+from sde_math.cli.outputs import hand_over
+from sde_math.cli.scheduler import add_scheduler_flag, connected_client
+from sde_math.questions.expecting import expectation
+from sde_math.questions.requests import ExpectationOptions
+
+
+def add_flags(command: ArgumentParser) -> None:
+    command.add_argument("written", nargs="?", metavar="FORMULA", help="the same as --formula")
+    add_flags_of(command, ExpectationOptions)
+    add_scheduler_flag(command)
+
+
+def run(given: Namespace) -> int:
+    with showing_progress(quiet=given.quiet):
+        problem = problem_of(given)
+        get_ready(given, (".csv",))
+        stored = problem.run | problem.expect | ({"formula": given.written} if given.written else {})
+        settings = settings_of(ExpectationOptions, stored, given)
+        with connected_client(given.scheduler) as client:
+            result = expectation(problem.equation, **settings, executor=client)
+    place = f"where {settings['stop']}, or else at t1" if "stop" in settings else "at t1"
+    return hand_over(given, [f"The mean of {settings['formula']}, {place}:", result, result.method], result.save, None)

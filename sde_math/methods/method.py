@@ -1,0 +1,99 @@
+"""What every kind of scheme answers: step, cost, order and error."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+from sde_math.common.arrays import Floats
+from sde_math.costs.workload import Cost, Workload
+from sde_math.integrals.families import Truncation
+from sde_math.integrals.noise import Noise
+from sde_math.problem.options import Options
+from sde_math.problem.run import Run
+from sde_math.stepping.events import Events, Rules, events_of
+from sde_math.stepping.job import Dynamics
+
+PARTS = 4
+"""A result is checked on steps so many times shorter."""
+
+
+class Order(NamedTuple):
+    strong: float
+    weak: float
+
+
+class Finer(NamedTuple):
+    """The same scheme on steps `PARTS` times shorter."""
+
+    dynamics: Dynamics
+    noise: Callable[[Noise, Noise, range, range], Noise]
+    """From the run's noise, fresh normals, some of the run's steps and paths, to the noise of their parts."""
+
+
+class ExactMoments(NamedTuple):
+    mean: Floats
+    variance: Floats
+    """Both of shape (T, n + outputs)."""
+    mean_error: Floats
+    """What the means would gain if nothing were approximated, of the same shape."""
+
+
+class Method(ABC):
+    """A scheme, applied to one run."""
+
+    def __init__(self, run: Run, rules: Rules) -> None:
+        self.run = run
+        self.events: Events = events_of(rules)
+
+    @abstractmethod
+    def step(self, backend: str) -> Dynamics:
+        """What advances the paths, events included. It may be sent to other machines."""
+
+    @abstractmethod
+    def cost(self) -> Cost: ...
+
+    @abstractmethod
+    def order(self) -> Order: ...
+
+    @abstractmethod
+    def error(self) -> float | None:
+        """The RMS error at t1 as foreseen without the run, if it can be."""
+
+    @abstractmethod
+    def summary(self) -> list[str]:
+        """For the log. The first line is followed by the size of the run."""
+
+    @cached_property
+    def truncation(self) -> Truncation:
+        return {}
+
+    def cautions(self) -> list[str]:
+        """What should be known before the run."""
+        return []
+
+    def limitation(self) -> str | None:
+        """A sentence if the scheme cannot show its order."""
+        return None
+
+    def cheaper(self) -> Iterator[tuple[Options, str]]:
+        """Options to try for a run that is refused, each with the sentence that offers them."""
+        yield from ()
+
+    def finer(self, backend: str) -> Finer:
+        raise NotImplementedError("this scheme has no error to check")
+
+    def finer_workload(self) -> Workload | None:
+        """Of one short step with its noise; None if the steps are exact."""
+        return None
+
+    def exact_moments(self, dynamics: Dynamics) -> ExactMoments | None:
+        return None
+
+    def noise(self, dynamics: Dynamics) -> Noise:
+        """What the steps draw from."""
+        return self.run.noise
+
+    def wiener(self, dynamics: Dynamics) -> Noise:
+        """The noise whose degree 0 is Δw/√Δ."""
+        return self.run.noise

@@ -1,0 +1,129 @@
+"""How an option is declared, and how a public function comes by its signature, checks and help."""
+
+import dataclasses
+import inspect
+import textwrap
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache, update_wrapper
+from typing import Any, Literal, ParamSpec, TypeVar, get_args
+
+from sde_math.common.errors import SDEMathError, suggestion
+
+Arguments = ParamSpec("Arguments")
+Checked = TypeVar("Checked", bound="Declared")
+Result = TypeVar("Result")
+
+
+@dataclass(frozen=True)
+class Option:
+    """The annotation of a field, which itself gives the name, the type and the default."""
+
+    help: str
+    read: Callable[[Any, str], object] = lambda value, name: value
+    """Checks a value, and returns it in the form that the program uses. That form must pass the check too."""
+    label: str = ""
+    """Its name in the window. Without one, it is for the library alone: no file or flag can hold it."""
+    from_text: Callable[[str], object] = str
+    to_text: Callable[[Any], str] = str
+    """Between a value and one line of text, as in a flag or a field of the window."""
+    example: str = ""
+    is_list: bool = False
+    """Its text has parts between semicolons, so its flag takes several words."""
+    only: Literal["linear", "nonlinear"] | None = None
+    changes_result: bool = True
+    """If so, an export records it."""
+    file_format: int = 1
+    """The first format of the problem file that has it."""
+
+
+@dataclass(frozen=True)
+class Declaration:
+    name: str
+    type: Any
+    default: Any
+    option: Option
+
+    @property
+    def is_needed(self) -> bool:
+        return self.default is inspect.Parameter.empty
+
+
+@dataclass(frozen=True, eq=False)
+class Declared:
+    """The arguments of a public function, each checked as the object is made. None stands for the default."""
+
+    def __post_init__(self) -> None:
+        for name, declared in declarations(type(self)).items():
+            value = getattr(self, name)
+            if value is None and not declared.is_needed:
+                object.__setattr__(self, name, declared.default)
+            elif value is not declared.default:
+                object.__setattr__(self, name, declared.option.read(value, name))
+
+    def as_kind(self, kind: type[Checked], **changes: Any) -> Checked:
+        """The options of another function, with those that the two share carried over."""
+        shared = declarations(kind).keys() & declarations(type(self)).keys()
+        return kind(**{name: getattr(self, name) for name in shared} | changes)
+
+
+def _declarations(kind: type) -> dict[str, Declaration]:
+    """Positional arguments first, then those that are needed, then each class's own before those it inherits."""
+    owners = [name for owner in kind.__mro__ for name in inspect.get_annotations(owner)]
+
+    def place(field: dataclasses.Field[Any]) -> tuple[bool, bool, int]:
+        optional = field.default is not dataclasses.MISSING
+        return field.kw_only is True, optional, owners.index(field.name) if optional else 0
+
+    found = {}
+    for field in sorted(dataclasses.fields(kind), key=place):
+        value_type, option = get_args(field.type)
+        default = inspect.Parameter.empty if field.default is dataclasses.MISSING else field.default
+        found[field.name] = Declaration(field.name, value_type, default, option)
+    return found
+
+
+declarations: Callable[[type], dict[str, Declaration]] = cache(_declarations)
+
+
+def written_options(kind: type[Declared]) -> dict[str, Declaration]:
+    """Those that a file, a flag and the window can hold."""
+    return {name: declared for name, declared in declarations(kind).items() if declared.option.label}
+
+
+def taking(kind: Callable[Arguments, Checked]) -> Callable[[Callable[[Checked], Result]], Callable[Arguments, Result]]:
+    """Turn a function of checked options into one of their fields, which fill the `{parameters}` of its docstring."""
+    declared = declarations(kind)  # type: ignore[arg-type]
+    kinds = {name: parameter.kind for name, parameter in inspect.signature(kind).parameters.items()}
+    signature = inspect.Signature(
+        [
+            inspect.Parameter(name, kinds[name], default=one.default, annotation=one.type)
+            for name, one in declared.items()
+        ]
+    )
+
+    def decorate(function: Callable[[Checked], Result]) -> Callable[Arguments, Result]:
+        def public(*positional: Any, **named: Any) -> Result:
+            for name in named.keys() - declared.keys():
+                raise SDEMathError(f"{name}: is not an argument of {function.__name__}. {suggestion(name, declared)}")
+            # Left to its check, a missing argument is refused like any other wrong one.
+            missing: dict[str, Any] = {name: None for name, one in declared.items() if one.is_needed}
+            return function(kind(**missing | signature.bind_partial(*positional, **named).arguments))  # type: ignore[call-arg]
+
+        update_wrapper(public, function, assigned=("__module__", "__name__", "__qualname__"))
+        result = inspect.signature(function).return_annotation
+        vars(public)["__signature__"] = signature.replace(return_annotation=result)
+        public.__annotations__ = {name: one.type for name, one in declared.items()} | {"return": result}
+        public.__doc__ = (inspect.getdoc(function) or "").replace("{parameters}", _parameter_help(declared))
+        return public
+
+    return decorate
+
+
+def _parameter_help(declared: dict[str, Declaration]) -> str:
+    lines = ["Parameters", "----------"]
+    for name, one in declared.items():
+        shown = inspect.formatannotation(one.type)
+        lines.append(f"{name} : {shown}, {'needed' if one.is_needed else f'default {one.default!r}'}")
+        lines += textwrap.wrap(one.option.help, 100, initial_indent="    ", subsequent_indent="    ")
+    return "\n".join(lines)

@@ -1,0 +1,198 @@
+"""An equation and its options, checked against each other."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import sympy
+
+from sde_math.common.arrays import Floats
+from sde_math.common.errors import SDEMathError, warn
+from sde_math.common.wording import counted
+from sde_math.equations.declarations import Free
+from sde_math.equations.linear import LinearSDE
+from sde_math.equations.nonlinear import SDE
+from sde_math.formulas.shapes import is_list
+from sde_math.integrals.noise import GivenNoise, SeededNoise, Source, read_seed, read_zeta
+from sde_math.problem.declaring import declarations
+from sde_math.problem.grid import Grid
+from sde_math.problem.options import Options, option_name
+from sde_math.schemes.catalogue import CATALOGUE, DEFAULT_SCHEME, Scheme
+
+_PLAINLY = 6.0  # standard deviations
+_FAR_FROM_ONE = 1.3
+_VALUES_LOOKED_AT = 2**20
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    equation: SDE | LinearSDE
+    """With the x0 and the parameters of this run, where all paths share them."""
+    options: Options
+    grid: Grid
+    paths: int
+    seed: int | None
+    """None if the noise is given, and nothing else is random."""
+    noise: Source
+    free: Free
+    parameters: Floats
+    """The values of the free parameters, shape (k, 1 or paths)."""
+    x0: Floats | None
+    """Shape (n, paths), if each path was given its own."""
+
+    @property
+    def scheme(self) -> Scheme:
+        return CATALOGUE[self.options.scheme or DEFAULT_SCHEME]
+
+    @property
+    def keep(self) -> int:
+        return min(self.options.keep, self.paths)
+
+    @property
+    def save_every(self) -> int:
+        return 1 if self.options.times else min(self.options.save_every, max(self.grid.steps, 2))
+
+    @property
+    def has_wiener_noise(self) -> bool:
+        """False for given noise that plainly is none, and so has nothing to compare with on shorter steps."""
+        first = self.noise.values[:, :, 0] if isinstance(self.noise, GivenNoise) else None
+        return first is None or bool(first.any() and not _odd_spread(first))
+
+    @property
+    def arrays(self) -> list[str]:
+        """The options that were given as arrays, which no problem file can hold."""
+        given = {"x0": self.x0, "noise": self.options.noise, "dw": self.options.dw}
+        return [name for name, value in given.items() if value is not None] + ["parameters"] * (
+            self.parameters.shape[1] > 1
+        )
+
+
+def read_run(options: Options) -> Run:
+    grid = Grid.read(options.t0, options.t1, options.dt)
+    if options.times:
+        grid = grid.through(np.array(options.times))
+    equation, x0, values = _own_values(options)
+    per_path = {f"parameters, {name}": len(array) for name, array in values.items() if len(array) > 1}
+    per_path |= {} if x0 is None else {"x0": x0.shape[1]}
+    is_random = options.noise is None or bool(equation.start_normals) or options.stop is not None
+    seed = read_seed(options.seed)
+    noise: Source = SeededNoise(seed)
+    if given := _given_noise(options, equation, grid, SeededNoise(seed)):
+        noise, per_path["dw" if options.noise is None else "noise"] = given, len(given.values)
+    paths = _path_count(options.paths, per_path)
+    parameters = np.array(np.broadcast_arrays(*values.values())) if values else np.empty((0, 1))
+    run = Run(equation, options, grid, paths, seed if is_random else None, noise, tuple(values), parameters, x0)
+    _warn_of_idle_options(run)
+    return run
+
+
+def _own_values(options: Options) -> tuple[SDE | LinearSDE, Floats | None, dict[str, Floats]]:
+    """The equation with the values that all paths share; x0 if each has its own; and the free parameters."""
+    equation = options.equation
+    shared: dict[str, Any] = {}
+    arrays: dict[str, Floats] = {}
+    for typed, value in (options.parameters or {}).items():
+        name = equation.declarations.parameter_key(typed, "parameters")
+        if not is_list(value):
+            shared[name] = value
+        elif (array := read_zeta(value, f"parameters, {name}")).ndim != 1 or not len(array):
+            raise SDEMathError(f"parameters, {name}: has shape {array.shape}, but needs one number or (paths,).")
+        elif len(array) == 1:
+            shared[name] = array[0]
+        elif isinstance(equation, LinearSDE):
+            raise SDEMathError(f"parameters, {name}: all paths of a linear system share one value. Use sweep.")
+        else:
+            arrays[name] = array
+    x0 = _x0_of_each_path(options.x0, equation.n)
+    start = {"x0": options.x0} if x0 is None and options.x0 is not None else {}
+    equation = equation.with_parameters(shared, **start) if shared or start else equation.snapshot()
+    for array in arrays.values():  # the equation's own checks see the extremes
+        for path in {array.argmin(), array.argmax()}:
+            own = {name: values[path % len(values)] for name, values in arrays.items()}
+            equation.with_parameters(own)
+    if x0 is not None and isinstance(equation, SDE) and equation.bounds_with(()) and not arrays:
+        for extreme in (x0.min(axis=1), x0.max(axis=1)):
+            equation.changed(x0=extreme)
+    values = {name: np.array([equation.parameters[name]]) for name in shared if isinstance(equation, SDE)} | arrays
+    return equation, x0, dict(sorted(values.items()))
+
+
+def _x0_of_each_path(value: Any, n: int) -> Floats | None:
+    is_table = is_list(value) and len(value) > 1 and not isinstance(value, sympy.MatrixBase) and is_list(value[0])
+    if not is_table:
+        return None
+    table = read_zeta(value, "x0")
+    if table.shape[1:] != (n,):
+        raise SDEMathError(f"x0: has shape {table.shape}, but needs ({n},) or (paths, {n}).")
+    return np.ascontiguousarray(table.T)
+
+
+def _path_count(paths: int, per_path: Mapping[str, int]) -> int:
+    source = "paths"
+    for name, count in per_path.items():
+        if paths != count and (paths, source) != (1, "paths"):
+            mend = "Leave paths out." if source == "paths" else "Give both the same length."
+            raise SDEMathError(f"{source}: is for {counted(paths, 'path')}, but {name} holds {count:,}. {mend}")
+        paths, source = count, name
+    return paths
+
+
+def _given_noise(options: Options, equation: SDE | LinearSDE, grid: Grid, rest: SeededNoise) -> GivenNoise | None:
+    if options.noise is not None and options.dw is not None:
+        raise SDEMathError("dw: cannot be given together with noise, which holds the increments too. Leave one out.")
+    if options.dw is not None:
+        dw = np.asarray(options.dw)
+        if dw.shape[1:] != (grid.steps, equation.m) or not len(dw):
+            raise SDEMathError(f"dw: has shape {dw.shape}, but this run needs (paths, {grid.steps}, {equation.m}).")
+        zeta = dw / np.sqrt(grid.starts_and_lengths(np.arange(grid.steps))[1])[:, None]
+        if spread := _odd_spread(zeta):
+            warn(f"dw has {spread:.3g} times the spread of Wiener increments, whose variance is the step's length.")
+        if isinstance(equation, SDE) and equation.noise_factor is not None:
+            zeta = zeta @ np.linalg.pinv(equation.noise_factor).T
+        return GivenNoise(zeta[:, :, None], rest)
+    if options.noise is None:
+        return None
+    zeta, components = np.asarray(options.noise), equation.m if isinstance(equation, SDE) else equation.n
+    if zeta.ndim != 4 or zeta.size == 0 or zeta.shape[1::2] != (grid.steps, components):
+        raise SDEMathError(
+            f"noise: has shape {zeta.shape}, but this run needs (paths, {grid.steps} steps, degrees, {components}). "
+            "Wiener increments go in dw=."
+        )
+    if spread := _odd_spread(zeta[:, :, 0]):
+        warn(
+            f"noise has a spread of {spread:.3g}, but is taken for standard normals ζ, whose spread is 1. "
+            "If it holds Wiener increments, give them as dw=, shape (paths, steps, m)."
+        )
+    return GivenNoise(zeta)
+
+
+def _odd_spread(normals: Floats) -> float | None:
+    """Their root mean square, if chance cannot explain it. All zeros ask for no noise, in either reading."""
+    sample = normals[: max(_VALUES_LOOKED_AT // normals[0].size, 1)]
+    with np.errstate(all="ignore"):
+        square = float(np.mean(np.square(sample)))
+    if not square or 1 / _FAR_FROM_ONE < square < _FAR_FROM_ONE:
+        return None
+    # By Chernoff's bound for a χ² variable.
+    return math.sqrt(square) if sample.size * (square - 1 - math.log(square)) > _PLAINLY**2 else None
+
+
+def _warn_of_idle_options(run: Run) -> None:
+    options, linear = run.options, isinstance(run.equation, LinearSDE)
+    reasons = {}
+    for name, declared in declarations(Options).items():
+        is_given = declared.option.only and getattr(options, name) not in (declared.default, {})
+        if is_given and declared.option.only != ("linear" if linear else "nonlinear"):
+            reasons[name] = "a linear system is stepped exactly" if linear else "it applies to a linear system"
+    for name, is_idle, reason in (
+        ("backend", linear and options.backend == "numba", "a linear system takes only matrix products"),
+        ("seed", options.seed is not None and run.seed is None, "the noise is given"),
+        ("workers", options.workers and options.executor, "the executor has its own"),
+        ("save_every", options.times and options.save_every > 1, "the times of the results are given"),
+    ):
+        if is_idle:
+            reasons[name] = reason
+    for name, reason in reasons.items():
+        warn(f"{option_name(name)} has no effect: {reason}.")

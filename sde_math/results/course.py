@@ -1,0 +1,49 @@
+"""How a run went, beyond its states: its grid, its Wiener path and its stops."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sde_math.common.arrays import Floats, Integers
+from sde_math.integrals.noise import Noise, numbers_of
+from sde_math.problem.grid import Grid
+
+_VALUES_AT_ONCE = 2**20
+
+
+@dataclass(frozen=True, eq=False)
+class Course:
+    grid: Grid
+    points: Integers
+    """Those of the saved times."""
+    wiener: Noise
+    noise_factor: Floats
+    """From independent Wiener processes to the equation's, shape (m, m)."""
+    stop_time: Floats | None
+    exact_moments: bool
+    arrays: list[str]
+    """The options that were given as arrays, without which the problem does not reproduce the result."""
+
+    def wiener_path(self, paths: int) -> Floats:
+        """Shape (paths, T, m)."""
+        m, last = len(self.noise_factor), int(self.points[-1])
+        path, reached = np.zeros((m, len(self.points), paths)), np.zeros((m, 1, paths))
+        at_once = max(_VALUES_AT_ONCE // (m * max(paths, 1)), 1)
+        for start in range(0, last if paths else 0, at_once):
+            steps = range(start, min(start + at_once, last))
+            roots = np.sqrt(self.grid.starts_and_lengths(numbers_of(steps))[1])
+            increments = self.wiener.draw(steps, range(paths), 1, m).reshape(m, len(steps), paths) * roots[:, None]
+            sums = reached + np.cumsum(increments, axis=1)
+            rows = (self.points > start) & (self.points <= steps.stop)
+            path[:, rows], reached = sums[:, self.points[rows] - start - 1], sums[:, -1:]
+        correlated: Floats = path.T @ self.noise_factor.T
+        return correlated
+
+    def steps_until(self, times: Floats) -> Integers:
+        """The number of the first point that is not before each time, by bisection."""
+        low, high = np.zeros(len(times), np.int64), np.full(len(times), self.grid.steps)
+        while self.stop_time is not None and (low < high).any():
+            middle = (low + high) // 2
+            is_before = (self.grid.times(middle) < times - self.grid.tolerance) & (middle < high)
+            low, high = np.where(is_before, middle + 1, low), np.where(is_before, high, middle)
+        return high

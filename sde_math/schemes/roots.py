@@ -1,0 +1,44 @@
+"""Where a scheme's higher terms diverge: within a few noise widths of the zero of a root."""
+
+import sympy
+
+from sde_math.equations.system import System
+from sde_math.formulas.calculus import Differentiator
+from sde_math.formulas.primitives import Expr, call, name_of
+from sde_math.schemes.lowering import ROOT
+
+_WIDTHS = 3
+
+
+def radicand_of(application: Expr) -> Expr | None:
+    """What a root, a fractional power or a logarithm is taken of."""
+    name = name_of(application)
+    return (
+        1 + application.args[0]
+        if name == "log1p"
+        else application.args[0]
+        if name in ("sqrt", "power", "log")
+        else None
+    )
+
+
+def radicands(expression: Expr, variables: set[Expr]) -> set[Expr]:
+    """Those that depend on the state."""
+    found = map(radicand_of, expression.atoms(sympy.Function))
+    return {radicand for radicand in found if radicand is not None and radicand.free_symbols & variables}
+
+
+def nearness_to_roots(system: System) -> list[Expr]:
+    """For each radicand, an expression that is at least 0 where one step may well take it to its zero."""
+    differentiate, variables = Differentiator(), set(system.symbols)
+    found = {radicand for formula in system.formulas for radicand in radicands(formula, variables)}
+    nearness = []
+    for radicand in sorted(found, key=sympy.default_sort_key):
+        slopes = [differentiate(radicand, symbol) for symbol in system.symbols]
+        pull, *kicks = (
+            sympy.Add(*(slope * entry for slope, entry in zip(slopes, column)))
+            for column in (system.drift, *zip(*system.diffusion))
+        )
+        width = call("sqrt", sympy.Add(*(kick**2 for kick in kicks))) * ROOT + call("abs", pull) * ROOT**2
+        nearness.append(_WIDTHS * width - call("abs", radicand))
+    return nearness
