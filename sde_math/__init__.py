@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from sde_math.questions.swept import Sweep as Sweep
     from sde_math.results.solution import Observed as Observed
     from sde_math.results.solution import Solution as Solution
+    from sde_math.schemes.catalogue import ALL_SCHEMES as ALL_SCHEMES
     from sde_math.schemes.catalogue import SCHEMES as SCHEMES
     from sde_math.schemes.catalogue import truncation as truncation
     from sde_math.schemes.structure import noise_kind as noise_kind
@@ -57,7 +58,7 @@ _NAMES_BY_MODULE = {
     "equations.text.parse": ("parse",),
     "problem.examples": ("example",),
     "problem.problem_file": ("Problem", "load_problem"),
-    "schemes.catalogue": ("SCHEMES", "truncation"),
+    "schemes.catalogue": ("ALL_SCHEMES", "SCHEMES", "truncation"),
     "schemes.structure": ("noise_kind",),
     "questions.expecting": ("Expectation", "expectation"),
     "questions.sweeping": ("sweep",),

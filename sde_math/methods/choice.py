@@ -1,5 +1,7 @@
 """The kind of scheme that a run asks for."""
 
+from collections.abc import Callable
+
 from sde_math.equations.linear import LinearSDE
 from sde_math.methods.exact_linear import ExactLinear
 from sde_math.methods.method import Method
@@ -7,6 +9,10 @@ from sde_math.methods.taylor import Taylor
 from sde_math.problem.run import Run
 from sde_math.stepping.events import Rules
 
+_KINDS: dict[str, Callable[[Run, Rules], Method]] = {"taylor": Taylor}
+
 
 def method_of(run: Run, rules: Rules) -> Method:
-    return ExactLinear(run, rules, run.equation) if isinstance(run.equation, LinearSDE) else Taylor(run, rules)
+    if isinstance(run.equation, LinearSDE):
+        return ExactLinear(run, rules, run.equation)
+    return _KINDS[run.scheme.kind](run, rules)

@@ -107,7 +107,8 @@ AnyEquation = Annotated[SDE | LinearSDE, Option("What is solved.", readers.read_
 SchemeName = Annotated[
     str | None,
     Option(
-        "euler, milstein, ito-1.5 (the default) … ito-3.0, or stratonovich-1.0 … stratonovich-3.0.",
+        "euler, milstein, ito-1.5 (the default) … ito-3.0, stratonovich-1.0 … stratonovich-3.0; for stiff equations "
+        "implicit-euler, implicit-milstein, implicit-1.5 and bdf2; without derivatives rk-1.0 and rk-1.5.",
         lambda value, name: read_scheme(value, name).name,
         "Scheme",
         only="nonlinear",

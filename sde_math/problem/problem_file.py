@@ -21,7 +21,7 @@ from sde_math.equations.text.parse import parse
 from sde_math.formulas import limits
 from sde_math.formulas.formula import read_integer
 from sde_math.formulas.names import Scope
-from sde_math.formulas.shapes import read_keys
+from sde_math.formulas.shapes import read_keys, read_vector
 from sde_math.formulas.syntax import is_first_syntax
 from sde_math.problem.stored_options import RUN_KEYS, format_needed, plain, plain_settings, read_settings
 
@@ -31,7 +31,7 @@ _FIRST_FORMAT_BYTES = 1_000_000
 _KEYS_OF_FORMAT_2 = ("definitions", "tables", "correlation", "bounds")
 _OWN_SECTIONS = ("parameters", "definitions", "bounds", "tables")
 """Arguments of the equation that have a section to themselves."""
-_SECTIONS = ("format", "title", "description", "equation", *_OWN_SECTIONS, "run", "sweep", "expect", "chart")
+_SECTIONS = ("format", "title", "description", "equation", *_OWN_SECTIONS, "run", "exact", "sweep", "expect", "chart")
 _KINDS: dict[str, type[SDE] | type[LinearSDE]] = {"nonlinear": SDE, "linear": LinearSDE}
 _LONG_DOTTED_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){50}""")
 VIEWS = ("trajectories", "mean", "variance", "phase", "histogram", "stopping")
@@ -53,6 +53,8 @@ class Problem:
         The `values` of `sweep`, if the problem has any.
     expect : dict
         The `formula` and `tolerance` of `expectation`, if it has any.
+    exact : list of str
+        The solution, if it is known: a formula of t and w1 … wm for each variable.
 
     Examples
     --------
@@ -71,6 +73,7 @@ class Problem:
     view: str | None = None
     sweep: dict[str, Any] = field(default_factory=dict)
     expect: dict[str, Any] = field(default_factory=dict)
+    exact: list[str] = field(default_factory=list)
 
     def save(self, path: PathLike) -> None:
         """Write the problem file. It carries the data of the equation's tables."""
@@ -87,6 +90,7 @@ class Problem:
             "equation": {key: _laid_out(value) for key, value in (kind | arguments).items()},
             **dict(own),
             "run": plain_settings(self.run),
+            "exact": self.exact and {"solution": plain(self.exact)},
             "sweep": plain(self.sweep),
             "expect": plain(self.expect),
             "chart": self.view and {"view": self.view},
@@ -103,7 +107,7 @@ class Problem:
         scopes = {"u": names.scope_of_time}
         fits_the_first = (
             len(f"format = 1\n{text}".encode(errors="replace")) <= _FIRST_FORMAT_BYTES
-            and not (names.derived or self.sweep or self.expect or self.view == "stopping")
+            and not (names.derived or self.sweep or self.expect or self.exact or self.view == "stopping")
             and format_needed(self.run) == 1
             and not any(key in arguments for key in _KEYS_OF_FORMAT_2)
             and all(_is_first_syntax(value, scopes.get(key, names.scope)) for key, value in arguments.items())
@@ -257,7 +261,13 @@ def _problem(document: dict[str, Any], folder: PathLike) -> Problem:
         None if view is None else choose(view, VIEWS, "view"),
         _table(sections.get("sweep", {}), None, "sweep"),
         _table(sections.get("expect", {}), ["formula", "tolerance"], "expect"),
+        _exact(sections.get("exact", {})),
     )
+
+
+def _exact(section: object) -> list[str]:
+    formulas = _table(section, ["solution"], "exact").get("solution") if isinstance(section, Mapping) else section
+    return [] if formulas is None else list(map(str, read_vector(formulas, "exact")))
 
 
 def _equation(sections: Mapping[str, Any], folder: PathLike) -> SDE | LinearSDE:

@@ -2,6 +2,7 @@
 
 import numbers
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from sde_math.common.errors import SDEMathError, suggestion
 from sde_math.formulas.shapes import is_list
 from sde_math.problem.declaring import declarations, written_options
 from sde_math.problem.options import Options
+from sde_math.schemes.catalogue import SCHEMES, read_scheme
 
 RUN_KEYS = tuple(written_options(Options))
 _LARGEST_INTEGER = 2**63 - 1  # that TOML allows
@@ -46,4 +48,7 @@ def read_settings(table: dict[str, Any]) -> dict[str, Any]:
 
 def format_needed(run: Mapping[str, Any]) -> int:
     declared = written_options(Options)
-    return max((declared[name].option.file_format for name in plain_settings(run)), default=1)
+    formats = [declared[name].option.file_format for name in plain_settings(run)]
+    with suppress(SDEMathError):  # an unknown scheme is refused when the problem is run
+        formats.append(1 if read_scheme(run.get("scheme")).name in SCHEMES else 2)
+    return max(formats, default=1)

@@ -1,7 +1,8 @@
-"""The eleven schemes. Each is a row of data for the one expansion."""
+"""The schemes, as data: the published eleven, and those for hard equations."""
 
 import re
 from dataclasses import dataclass
+from typing import Literal
 
 from sde_math.common.errors import SDEMathError, quoted, suggestion
 from sde_math.formulas.formula import read_positive
@@ -16,6 +17,7 @@ class Scheme:
     calculus: str
     r: int
     """Twice the strong order."""
+    kind: Literal["taylor", "implicit", "bdf2", "derivative-free"] = "taylor"
 
     @property
     def order(self) -> float:
@@ -27,8 +29,14 @@ class Scheme:
         return (self.r + 1) // 2
 
     @property
+    def is_explicit(self) -> bool:
+        return self.kind not in ("implicit", "bdf2")
+
+    @property
     def use(self) -> str:
         """Cost, and when to choose it."""
+        if self.name in _OTHER_USES:
+            return _OTHER_USES[self.name]
         return _USES[self.r] + ("" if self.calculus == "ito" or self.r == 2 else _STRATONOVICH_NOTE)
 
 
@@ -39,6 +47,14 @@ _USES = {
     4: "Often the cheapest way to three or four digits, whatever the noise.",
     5: "Pays for tight tolerances with additive, scalar or commutative noise.",
     6: "The dearest step. Pays for the tightest tolerances with additive, scalar or commutative noise.",
+}
+_OTHER_USES = {
+    "implicit-euler": "Stable at any step, for a few linear solves each. For stiff equations with additive noise.",
+    "implicit-milstein": "Stable at any step, and follows single paths well. For stiff equations with any noise.",
+    "implicit-1.5": "More accurate, but its noise terms grow with the stiffness. For mild stiffness only.",
+    "bdf2": "Damps stiff parts, and is of second order in the drift. For stiff equations with small noise.",
+    "rk-1.0": "Milstein's order without derivatives, for any noise. For Python functions and tables.",
+    "rk-1.5": "Order 1.5 without derivatives, at many evaluations a step. For smooth Python functions.",
 }
 _STRATONOVICH_NOTE = " Solves the same equation as the Itô scheme; its truncated integrals are slightly biased."
 _LABELS = {"ito": "Taylor–Itô", "stratonovich": "Taylor–Stratonovich"}
@@ -55,22 +71,35 @@ CATALOGUE = {
         Scheme("milstein", "Milstein", "ito", 2),
         *(_taylor("ito", r) for r in range(3, 7)),
         *(_taylor("stratonovich", r) for r in range(2, 7)),
+        Scheme("implicit-euler", "Implicit Euler", "ito", 1, "implicit"),
+        Scheme("implicit-milstein", "Implicit Milstein", "ito", 2, "implicit"),
+        Scheme("implicit-1.5", "Implicit 1.5", "ito", 3, "implicit"),
+        Scheme("bdf2", "BDF2", "ito", 2, "bdf2"),
+        Scheme("rk-1.0", "Runge–Kutta 1.0", "ito", 2, "derivative-free"),
+        Scheme("rk-1.5", "Runge–Kutta 1.5", "ito", 3, "derivative-free"),
     )
 }
-SCHEMES = tuple(CATALOGUE)
+ALL_SCHEMES = tuple(CATALOGUE)
+SCHEMES = tuple(name for name, scheme in CATALOGUE.items() if scheme.kind == "taylor")
 DEFAULT_SCHEME = "ito-1.5"
-ITO_SCHEMES = {scheme.r: scheme for scheme in CATALOGUE.values() if scheme.calculus == "ito"}
+ITO_SCHEMES = {scheme.r: scheme for scheme in map(CATALOGUE.__getitem__, SCHEMES) if scheme.calculus == "ito"}
 
 
 def read_scheme(value: object, field: str = "scheme") -> Scheme:
     """A scheme by its name or its label, in any letter case."""
     word = value[:100].strip().lower().replace("ô", "o").replace(",", ".") if isinstance(value, str) else ""
     word = re.sub(r"[\s_–—-]+", "-", word).removeprefix("taylor-").removesuffix("-maruyama")
-    if match := re.fullmatch(r"(ito|stratonovich)-?(\d)(\.\d)?", word):
+    word = word.replace("runge-kutta", "rk")
+    if match := re.fullmatch(r"(ito|stratonovich|implicit|rk)-?(\d)(\.\d)?", word):
         word = f"{match[1]}-{match[2]}{match[3] or '.0'}"
-    word = {"ito-0.5": "euler", "ito-1.0": "milstein"}.get(word, word)
+    word = {
+        "ito-0.5": "euler",
+        "ito-1.0": "milstein",
+        "implicit-0.5": "implicit-euler",
+        "implicit-1.0": "implicit-milstein",
+    }.get(word, word)
     if word not in CATALOGUE:
-        raise SDEMathError(f"{field}: {quoted(value)} is not known. {suggestion(word, SCHEMES)}")
+        raise SDEMathError(f"{field}: {quoted(value)} is not known. {suggestion(word, ALL_SCHEMES)}")
     return CATALOGUE[word]
 
 

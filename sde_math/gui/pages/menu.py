@@ -14,7 +14,7 @@ from sde_math.gui.widgets.basics import button, card, column, holder, info_icon,
 from sde_math.gui.widgets.typeset import Typeset
 from sde_math.problem.examples import example, example_files
 from sde_math.problem.problem_file import Problem
-from sde_math.schemes.catalogue import CATALOGUE
+from sde_math.schemes.catalogue import CATALOGUE, SCHEMES
 
 _ROWS = 6
 
@@ -50,7 +50,7 @@ class MenuPage(Page):
         )
         self._session = session
         self.scheme_buttons: dict[str, QPushButton] = {}
-        for scheme in CATALOGUE.values():
+        for scheme in map(CATALOGUE.__getitem__, SCHEMES):
             text = scheme.label if scheme.name[-1].isdigit() else f"{scheme.label} ({scheme.order})"
             self.scheme_buttons[scheme.name] = made = button(text, partial(actions.scheme, scheme.name))
             made.setToolTip(tooltip(scheme.use))

@@ -139,7 +139,7 @@ class SchemeSettingsPage(SettingsPage):
         self.scheme = QComboBox()
         self.scheme.setAccessibleName("Scheme")
         self.scheme.setMaxVisibleItems(len(SCHEMES))
-        self.scheme.addItems(scheme.label for scheme in CATALOGUE.values())
+        self.scheme.addItems(scheme.label for scheme in map(CATALOGUE.__getitem__, SCHEMES))
         self.scheme.activated.connect(lambda index: draft.update(schemes=SCHEMES[index]))
         self.compare = QCheckBox("Co&mpare several on one Wiener path")
         self.compare.clicked.connect(self._switch_compare)

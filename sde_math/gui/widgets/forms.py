@@ -8,7 +8,7 @@ from sde_math.gui.models.draft import Draft
 from sde_math.gui.models.fields import FIELDS
 from sde_math.gui.widgets.basics import holder, info_icon, label, restyle, row, tooltip
 from sde_math.problem.declaring import Declaration
-from sde_math.schemes.catalogue import CATALOGUE
+from sde_math.schemes.catalogue import CATALOGUE, SCHEMES
 
 
 def show_text(edit: QLineEdit, text: str) -> None:
@@ -97,7 +97,7 @@ class SchemeTicks(QWidget):
         grid.setVerticalSpacing(4)
         for line, text in enumerate(("Taylor–Itô", "Taylor–Stratonovich")):
             grid.addWidget(label(text), line, 0)
-        for scheme in CATALOGUE.values():
+        for scheme in map(CATALOGUE.__getitem__, SCHEMES):
             box = QCheckBox(scheme.label.split()[-1])
             box.setAccessibleName(scheme.label)
             box.setToolTip(tooltip(f"{scheme.label}. {scheme.use}"))
