@@ -28,16 +28,17 @@ from sde_math.problem.readers import whole
 SAMPLES = {
     "scheme": "milstein", "t0": 0.25, "t1": 2, "dt": 0.125, "c": 3, "q": {"00": 2}, "paths": 3, "seed": 7, "keep": 2,
     "save_every": 2, "hold": "smooth", "backend": "numpy", "workers": 1, "time_limit": 99, "times": [0.5, 1],
-    "observe": {"e": "max(x1, 0)^2"}, "stop": "x1 >= 3", "check": False,
+    "observe": {"e": "max(x1, 0)^2"}, "stop": "x1 >= 3", "check": False, "theta": 0.75, "rtol": 0.05, "atol": 0.05,
 }  # fmt: skip
 BASE = {"t1": 1, "dt": 0.25, "paths": 5, "seed": 1}
+NEEDS = {"theta": {"scheme": "implicit-euler"}}
 
 
 @pytest.mark.parametrize("name", written_options(Options))
 def test_an_option_passes_through_the_file_the_flags_the_wizard_and_the_export(name):
     option, value = written_options(Options)[name].option, SAMPLES[name]
     equation = sm.LinearSDE([[-1]], [1], [0]) if option.only == "linear" else TEST_SYSTEM
-    problem = sm.Problem(equation, BASE | {name: value})
+    problem = sm.Problem(equation, BASE | NEEDS.get(name, {}) | {name: value})
     assert problem_from_toml(problem.to_toml(), "file").run[name] == value
     assert tomllib.loads(problem.to_toml())["format"] == option.file_format
     flags = [f"--no-{name}"] if value is False else [flag_of(name), option.to_text(value)]

@@ -25,7 +25,7 @@ from sde_math.problem.options import Options
 from sde_math.problem.readers import MOST
 from sde_math.problem.run import read_run
 from sde_math.schemes.catalogue import CATALOGUE
-from sde_math.solving.plan import make_plan
+from sde_math.solving.plan import Plan, make_plan
 
 _NOISE = SeededNoise(0, Stream.ADVICE)
 _STAGE = "Choosing a scheme"
@@ -127,6 +127,8 @@ class _Advisor:
         self._spent = 0.0
 
     def advice(self, tolerance: float) -> Advice:
+        if implicit := self._implicit(tolerance):
+            return Advice(implicit.candidate.settings, implicit.candidate.steps, implicit.error, True, [])
         self._feasible(tolerance)
         goal = tolerance
         while not (passed := self._calibrate(goal)):
@@ -145,6 +147,19 @@ class _Advisor:
             f"reached {passed.error:.1e}."
         )
         return Advice(chosen.settings, chosen.steps, self._candidates.expected_error(chosen), False, [])
+
+    def _implicit(self, tolerance: float) -> _Measurement | None:
+        """For a stiff equation, of whose long steps the error model knows nothing: more steps until they do."""
+        passed = None
+        for candidate in self._candidates.implicit(_AIM * tolerance, self._plan):
+            if (measurement := self._measure(candidate)) is None:
+                break
+            # Two steps that are both too long can agree by chance, so the next must pass as well.
+            if measurement.bound <= _AIM * tolerance and passed:
+                break
+            passed = measurement if measurement.bound <= _AIM * tolerance else None
+        self._spent = 0.0
+        return passed
 
     def _calibrate(self, goal: float) -> _Measurement | None:
         """The cheapest setting that was measured to reach the goal, if any could be."""
@@ -187,8 +202,10 @@ class _Advisor:
         return _Measurement(candidate, error, bound, float(np.mean(~sound)))
 
     def _trial(self, candidate: Candidate, paths: int) -> Trial:
-        run = read_run(replace(self._options, paths=paths, **candidate.settings))
-        return Trial(self._sde, [make_plan(run).started()], _NOISE, None, _REFINEMENT)
+        return Trial(self._sde, [self._plan(candidate.settings, paths).started()], _NOISE, None, _REFINEMENT)
+
+    def _plan(self, settings: dict[str, Any], paths: int) -> Plan:
+        return make_plan(read_run(replace(self._options, paths=paths, **settings)))
 
     def _within_limit(self, tolerance: float) -> Candidate | None:
         candidate = self._candidates.cheapest(_AIM * tolerance)

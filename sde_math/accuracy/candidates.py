@@ -2,6 +2,7 @@
 
 import math
 from bisect import bisect_left
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,11 +15,14 @@ from sde_math.error_analysis.frontier import frontier
 from sde_math.error_analysis.pilot import CHEAP_WORK, pilot_of
 from sde_math.error_analysis.scenario import Scenario
 from sde_math.integrals.families import LEVY, Truncation, by_name, truncated_families
-from sde_math.schemes.catalogue import ITO_SCHEMES, Scheme
+from sde_math.schemes.catalogue import CATALOGUE, ITO_SCHEMES, Scheme
 from sde_math.schemes.expansion import expansion_of, step_of
+from sde_math.schemes.structure import noise_kind_of
+from sde_math.solving.plan import Plan
 
 _MOST_STEPS = 10**9
 _HIGHEST_Q = 2_000
+_STIFF_STEPS, _FEWEST_IMPLICIT_STEPS = 250, 12
 _STEP_FACTORS = (1, 1.1, 1.25, 1.5, 2, 3, *(4**power for power in range(1, 12)))
 _SECONDS_PER_COEFFICIENT = 1e-6
 
@@ -56,6 +60,7 @@ class Candidates:
             raise SDEMathError("tolerance: no pilot run of this equation stays finite. Solve it to see why.")
         pilot = pilot_of(scenario)
         self.solution_size = float(abs(pilot.states).max()) if pilot else math.inf
+        self._rate = pilot.rate if pilot else 0.0
         self._corrections = dict.fromkeys(self._models, 1.0)
         self._fewest_steps = dict.fromkeys(self._models, 1)
         self._measured: set[Scheme] = set()
@@ -85,6 +90,22 @@ class Candidates:
     def cheapest(self, error: float) -> Candidate | None:
         found = (self._cheapest_of(scheme, (error / self._corrections[scheme]) ** 2) for scheme in self._models)
         return min(filter(None, found), key=lambda candidate: candidate.seconds, default=None)
+
+    def implicit(self, error: float, plan_of: Callable[[dict[str, Any], int], Plan]) -> Iterator[Candidate]:
+        """On ever more steps that an explicit scheme could not take, as long as they are cheaper than its own."""
+        stable_steps, explicit = self._span * self._rate / 2, self.cheapest(error)
+        if stable_steps < _STIFF_STEPS:
+            return
+        rival = math.inf if explicit is None else explicit.seconds * max(stable_steps / explicit.steps, 1.0)
+        scheme = CATALOGUE["implicit-euler" if noise_kind_of(self._system) == "additive" else "implicit-milstein"]
+        steps = _FEWEST_IMPLICIT_STEPS
+        while steps < stable_steps:
+            q = min(steps, _HIGHEST_Q) // 8
+            plan = plan_of({"scheme": scheme.name, "dt": self._span / steps, "q": q}, 1)
+            if (seconds := plan.workload.seconds(self._backend, steps, self._paths)) > rival:
+                return
+            yield Candidate(scheme, steps, self._span / steps, plan.method.truncation, error, seconds)
+            steps *= 2
 
     def _cheapest_of(self, scheme: Scheme, allowed: float) -> Candidate | None:
         model, step = self._models[scheme], step_of(self._system, scheme)

@@ -3,6 +3,7 @@
 import math
 import time
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -58,14 +59,15 @@ def convergence(options: StudyOptions) -> Study:
     closed_form = None if options.exact is None else ClosedForm(sde, options.exact)
 
     def run_of(scheme: str, dt: float) -> Run:
-        light = {"paths": min(paths, _PATHS_AT_ONCE), "keep": 0, "save_every": MOST, "check": False}
+        light: dict[str, Any] = {"paths": min(paths, _PATHS_AT_ONCE), "keep": 0, "save_every": MOST, "check": False}
+        light |= {"theta": options.theta if CATALOGUE[scheme].kind == "implicit" else None}
         return read_run(options.as_kind(Options, equation=sde, scheme=scheme, dt=dt, seed=seed, **light))
 
     with monitoring(options.progress), collecting_warnings() as warnings:
         with part_of("Preparing the schemes"):
             start, end = read_interval(options.t0, options.t1)
             scenario = Scenario.of(run_of(names[0], end - start))
-            dts = options.dts or default_steps(scenario, min(CATALOGUE[name].r for name in names))
+            dts = options.dts or default_steps(scenario, [CATALOGUE[name] for name in names])
             grids = read_grids(start, end, dts)
             plans = [make_plan(run_of(name, grid.dt)).started() for name in names for grid in grids]
             if {plan.resources.backend for plan in plans} == {"numpy", "numba"}:  # their times are compared
@@ -149,8 +151,8 @@ def _summary(
     margins = np.exp(Z95 * np.sqrt(np.maximum(np.diag(covariance), 0.0)))
     rows = {name: slice(i * len(grids), (i + 1) * len(grids)) for i, name in enumerate(names)}
     reference = trial.references[0].run if trial.references else None
-    scenario, reference_dt = Scenario.of(plans[0].run), reference.grid.dt if reference else 0.0
-    coarse = {name: too_long(scenario, dts, rms[row], size, reference_dt) for name, row in rows.items()}
+    scenario = Scenario.of(plans[0].run)
+    coarse = {name: too_long(scenario, dts, rms[row], size, reference, CATALOGUE[name]) for name, row in rows.items()}
     fits = {
         name: _fit(dts, rms[row], covariance[row, row], (rms[row] > above_rounding) & ~coarse[name])
         for name, row in rows.items()

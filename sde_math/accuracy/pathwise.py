@@ -14,7 +14,8 @@ from sde_math.common.progress import part_of
 from sde_math.common.settings import default_workers
 from sde_math.costs.prices import PRICES
 from sde_math.equations.nonlinear import SDE
-from sde_math.error_analysis.pilot import CHEAP_WORK
+from sde_math.error_analysis.pilot import CHEAP_WORK, pilot_of
+from sde_math.error_analysis.scenario import Scenario
 from sde_math.integrals.coarsening import CoarsenedNoise
 from sde_math.integrals.families import by_name, truncated_families
 from sde_math.integrals.noise import Noise
@@ -30,6 +31,7 @@ from sde_math.stepping.statistics import joined
 HIGHEST_SHARED_Q = 4_000
 MOST_SHARED_STEPS = 2_000_000
 _LEAST_REFERENCE_Q = 2
+_RESOLVED = 0.25  # the reference's step times the drift's rate
 _SECONDS_PER_DRAW = 60e-6
 _PATHS_PER_DRAW = 256
 
@@ -82,8 +84,13 @@ class Trial:
             )
             for family in truncated_families(r)
         }
-        options = replace(plans[0].run.options, scheme=ITO_SCHEMES[r].name, q=by_name(q), save_every=MOST)
-        return make_plan(replace(plans[0].run, options=options, grid=PiecewiseGrid.of(points)))
+        scheme, grid = ITO_SCHEMES[r].name, PiecewiseGrid.of(points)
+        if not all(plan.run.scheme.is_explicit for plan in plans):
+            pilot = pilot_of(Scenario.of(plans[0].run))
+            if pilot is None or pilot.rate * np.diff(self._fine_times).max() > _RESOLVED:
+                scheme = "implicit-milstein"
+        options = replace(plans[0].run.options, scheme=scheme, q=by_name(q), theta=0.5, save_every=MOST)
+        return make_plan(replace(plans[0].run, options=options, grid=grid))
 
     def _marks(self, grid: Grid) -> Integers:
         return np.searchsorted(self._fine_times, grid.times(grid.saved_points(1)) - self._tolerance / 2)

@@ -11,7 +11,8 @@ from sde_math.error_analysis.error_model import error_model
 from sde_math.error_analysis.pilot import pilot_of
 from sde_math.error_analysis.scenario import Scenario
 from sde_math.problem.grid import Grid, read_interval
-from sde_math.schemes.catalogue import ITO_SCHEMES
+from sde_math.problem.run import Run
+from sde_math.schemes.catalogue import ITO_SCHEMES, Scheme
 
 _FEWEST_STEPS, _HALVINGS = 8, 3
 _DOUBTFUL, _SAFE, _UNSTABLE = 1.5, 0.7, 2.0  # a step times the drift's rate
@@ -27,9 +28,10 @@ def read_grids(t0: object, t1: object, dts: Sequence[float]) -> list[Grid]:
     return grids
 
 
-def default_steps(scenario: Scenario, r: int) -> list[float]:
-    """The longest is stable, and leaves a scheme of strong order r/2 an error well below the solution's size."""
-    span, pilot, steps = scenario.t1 - scenario.t0, pilot_of(scenario), _FEWEST_STEPS
+def default_steps(scenario: Scenario, schemes: Sequence[Scheme]) -> list[float]:
+    """The longest is stable, and leaves every explicit scheme an error well below the solution's size."""
+    r = min((scheme.r for scheme in schemes if scheme.is_explicit), default=0)
+    span, pilot, steps = scenario.t1 - scenario.t0, pilot_of(scenario) if r else None, _FEWEST_STEPS
     if pilot and span / steps * pilot.rate > _DOUBTFUL:
         steps = 2 ** math.ceil(math.log2(span * pilot.rate / _SAFE))
         if steps > _MOST_STEPS:
@@ -44,9 +46,12 @@ def default_steps(scenario: Scenario, r: int) -> list[float]:
     return [span / (steps * 2**halvings) for halvings in range(_HALVINGS + 1)]
 
 
-def too_long(scenario: Scenario, dts: Floats, errors: Floats, reference_size: float, reference_dt: float) -> Flags:
+def too_long(
+    scenario: Scenario, dts: Floats, errors: Floats, reference_size: float, reference: Run | None, scheme: Scheme
+) -> Flags:
     """Where the error is that of an unstable step, or as large as the solution, and so follows no power of dt."""
     pilot = pilot_of(scenario)
     rate, size = (pilot.rate, pilot.size) if pilot else (0.0, 0.0)
-    size = max(size, reference_size if reference_dt * rate < _UNSTABLE else 0.0)
-    return ~(errors <= size * np.where(dts * rate > _UNSTABLE, _SUSPECT, 1.0))
+    is_stable = reference is None or not reference.scheme.is_explicit or reference.grid.dt * rate < _UNSTABLE
+    size = max(size, reference_size if is_stable else 0.0)
+    return ~(errors <= size * np.where(scheme.is_explicit & (dts * rate > _UNSTABLE), _SUSPECT, 1.0))

@@ -2,8 +2,19 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from sde_math.common.arrays import Floats
 from sde_math.integrals.noise import Noise
+
+
+def stacked(paths: int, *parts: Floats) -> Floats:
+    """Rows that all paths share, and rows with an entry for each, as one array (rows, paths)."""
+    inputs, first = np.empty((sum(map(len, parts)), paths)), 0
+    for part in parts:
+        inputs[first : first + len(part)] = part
+        first += len(part)
+    return inputs
 
 
 class Block(NamedTuple):

@@ -62,6 +62,9 @@ class NumbaBackend(NumpyBackend):
         else:
             super()._contract(plan, zeta, out)
 
+    def evaluate(self, program: Program, inputs: Floats) -> Floats:
+        return self._evaluate(table_of_program(program), inputs)
+
     def _evaluate(self, table: Table, inputs: Floats) -> Floats:
         out = np.empty((len(table.outputs), inputs.shape[-1]))
         self._kernels.evaluate(self._work(table), table, *[_NO_KEYS] * 3, _flat(inputs), out.ravel())

@@ -64,6 +64,16 @@ class NumpyBackend:
             state = after
         return states
 
+    def evaluate(self, program: Program, inputs: Floats) -> Floats:
+        """From (inputs, paths) to (outputs, paths)."""
+        function = lambdified(program)
+        if inputs.shape[1] <= FEW_PATHS:
+            return np.array([_one_path(function, column, [()]) for column in inputs.T.tolist()]).T.copy()
+        outputs = np.empty((len(program.outputs), inputs.shape[1]))
+        for row, values in zip(outputs, function.on_arrays(list(inputs))):
+            row[:] = values
+        return outputs
+
     def summarise(self, states: Floats, means: Floats, squares: Floats) -> None:
         """Fill in the mean over the last axis, and the sum of squared deviations from it."""
         means[:] = states.mean(axis=2)

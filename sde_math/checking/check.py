@@ -8,13 +8,13 @@ import numpy as np
 from sde_math.checking.comparison import VISIBLE, Comparison, Finding
 from sde_math.checking.design import ENOUGH_PATHS, Design
 from sde_math.checking.estimate import ErrorEstimate
-from sde_math.checking.failures import stable_step
+from sde_math.checking.failures import offer_of_implicit, stable_step
 from sde_math.checking.probe import Probe, Prober
 from sde_math.checking.tails import HANDFUL, Handful, handful_at_end, is_artefact, singular_place, unseen_spike
 from sde_math.common.arrays import Z95, Floats, Integers
 from sde_math.common.errors import warn
 from sde_math.common.progress import report
-from sde_math.common.wording import counted, round_down, worded
+from sde_math.common.wording import counted, worded
 from sde_math.equations.nonlinear import SDE
 from sde_math.methods.method import PARTS, Method
 from sde_math.problem.options import setting
@@ -172,10 +172,12 @@ class Check:
             "With such a heavy tail, rarer paths than this sample holds may matter more still: the true mean and "
             "variance can be far outside the sampling error. Use many more paths, or look at quantiles or a logarithm."
         )
-        if probe and comparison and (not handful or is_artefact(handful, comparison)):
-            if cause := self._singular_place(probe, comparison):
+        if probe and comparison:
+            is_moved = not handful or is_artefact(handful, comparison)
+            # Terms of high order may throw a path out again on the shorter steps.
+            if (is_moved or self._run.scheme.r > 2) and (cause := self._singular_place(probe, comparison)):
                 meaning = f"The scheme threw them out, and the result is not to be trusted. {cause}"
-            elif handful:
+            elif handful and is_moved:
                 meaning += " On shorter steps these paths end elsewhere, so try a smaller dt too."
         warn(f"{finding} {meaning}")
         return True
@@ -226,6 +228,7 @@ class Check:
         stable = stable_step(run, states, time, comparison.paths)
         power = min(order.strong if finding.what == "paths" and order.strong > 1 else order.weak, 2)
         size = min(finding.size, 3.0 if stable else 1e3)  # an unstable step tells nothing of the stable ones
-        step = round_down(min(run.grid.dt * min((_AIM / size) ** (1 / power), 0.5), stable or math.inf))
-        cause = self._singular_place(probe, comparison) if run.scheme.r > 2 else None
-        return f"Use dt = {step:g} or less." if cause is None else f"{cause} Otherwise try dt = {step:g}."
+        sharper = self._method.sharper(min((_AIM / size) ** (1 / power), 0.5, (stable or math.inf) / run.grid.dt))
+        if cause := self._singular_place(probe, comparison) if run.scheme.r > 2 else None:
+            return f"{cause} Otherwise try {sharper}."
+        return f"Use {offer_of_implicit(run)}, or else {sharper}." if stable else f"Use {sharper} or less."

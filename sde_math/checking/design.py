@@ -13,6 +13,7 @@ ENOUGH_PATHS = 32
 """To judge a mean or a variance by."""
 _WANTED_PATHS, _MOST_PATHS = 256, 4096
 _SHARE_OF_RUN, _LEAST_SECONDS = 0.1, 0.09  # reference seconds, with room for a slower machine
+_TOLERABLE_SECONDS = 1.5
 _MOST_COLUMNS, _MOST_SEGMENTS, _SHORTEST_SEGMENT = 2048, 512, 4
 _SECONDS_FOR_A_SEGMENT, _SECONDS_FOR_A_KEY = 25e-6, 25e-9
 _MOST_VALUES, _MOST_WITNESSED = 2**23, 2**19
@@ -64,6 +65,10 @@ def design_for(
         too_large = columns * (PARTS * finer.values + (1 + nudges) * (run.values + run.slots)) > _MOST_VALUES
         return Design(chosen, length, segments - count, count, math.inf if too_large else cost)
 
+    if run.python_calls:  # fewer paths would save nothing, so the time of one is granted if it is tolerable
+        cut = max(math.ceil(steps / _MOST_SEGMENTS), _SHORTEST_SEGMENT)
+        least = min(design(1, steps).seconds, design(1, cut).seconds)
+        budget = max(budget, min(2 * least, max(_TOLERABLE_SECONDS, seconds / 2)))
     halvings = (_MOST_PATHS >> shift for shift in range(_MOST_PATHS.bit_length()))
     counts = sorted({min(count, paths) for count in halvings}, reverse=True)
     for chosen in (count for count in counts if count <= wanted):

@@ -10,9 +10,13 @@ from sde_math.equations.nonlinear import SDE
 from sde_math.error_analysis.stiffness import drift_rates
 from sde_math.formulas.primitives import Expr, name_of
 from sde_math.formulas.shapes import entry_field
+from sde_math.methods.method import Method
+from sde_math.problem.options import setting
 from sde_math.problem.run import Run
+from sde_math.schemes.catalogue import CATALOGUE
 from sde_math.schemes.lambdified import lambdify_formulas
 from sde_math.schemes.roots import radicand_of
+from sde_math.schemes.structure import noise_kind
 from sde_math.stepping.starts import Starts
 from sde_math.stepping.statistics import Failure
 
@@ -27,12 +31,13 @@ _OUT_OF_RANGE = {
 }
 
 
-def describe_failures(run: Run, first: Failure, failed: int) -> str:
+def describe_failures(method: Method, first: Failure, failed: int) -> str:
+    run = method.run
     before, after = run.grid.times(np.array([max(first.step, 0), first.step + 1]))
     if first.step < 0:
         cause = "its x0 is not a finite number. Check the formula of x0, and the parameters in it."
     elif isinstance(run.equation, SDE):
-        cause = _likely_cause(run, _equation_of_path(run, run.equation, first.path), first, float(before))
+        cause = _likely_cause(method, _equation_of_path(run, run.equation, first.path), first, float(before))
     else:
         cause = "the system is unstable, and grows beyond the range of numbers (overflow). Use a smaller t1."
     return (
@@ -47,9 +52,10 @@ def _equation_of_path(run: Run, sde: SDE, path: int) -> SDE:
     return sde.with_parameters(dict(zip(run.free, run.parameters[:, path])))
 
 
-def describe_instability(run: Run, final: Floats) -> str | None:
+def describe_instability(method: Method, final: Floats) -> str | None:
     """A sentence if a path has run far away, although there the drift would throw it back past its start."""
-    if not isinstance(sde := run.equation, SDE):
+    run = method.run
+    if not isinstance(sde := run.equation, SDE) or not _has_step_limit(run):
         return None
     path = int(np.abs(final).argmax()) // sde.n
     farthest, system, dt = final[path], sde.system(run.free), run.grid.dt
@@ -71,7 +77,7 @@ def describe_instability(run: Run, final: Floats) -> str | None:
 
 def stable_step(run: Run, states: Floats, time: float, paths: Integers) -> float | None:
     """A step that resolves the drift at the states (n, paths), if the run's is too long to be stable there."""
-    if not isinstance(run.equation, SDE):
+    if not isinstance(run.equation, SDE) or not _has_step_limit(run):
         return None
     rates = drift_rates(run.equation.system(run.free), states, time, Starts.of(run).parameters_of(paths))
     rate = float(np.median(np.nan_to_num(rates, posinf=0.0)))
@@ -81,7 +87,23 @@ def stable_step(run: Run, states: Floats, time: float, paths: Integers) -> float
 def _smaller_step(run: Run, path: int) -> str:
     paths = np.array([path])
     step = stable_step(run, Starts.of(run).x0_of(paths), run.grid.t0, paths)
-    return "Try a smaller dt." if step is None else f"Try a smaller dt: the drift at the start asks for dt = {step:g}."
+    asked = "" if step is None else f": the drift at the start asks for dt = {step:g}"
+    return f"Use {offer_of_implicit(run)}, or a smaller dt{asked}."
+
+
+def _has_step_limit(run: Run) -> bool:
+    """Whether the user's dt must keep the scheme stable."""
+    return not run.is_adaptive and (
+        run.scheme.is_explicit or (run.scheme.kind == "implicit" and run.options.theta < 0.5)
+    )
+
+
+def offer_of_implicit(run: Run) -> str:
+    if not run.scheme.is_explicit:
+        return setting("theta", 0.5)
+    name = "implicit-euler" if noise_kind(run.equation) == "additive" else "implicit-milstein"
+    chosen = worded(library=setting("scheme", name), command=setting("scheme", name), window=CATALOGUE[name].label)
+    return f"{chosen}, which is stable at any step"
 
 
 def formula_parts(sde: SDE) -> list[tuple[str, Expr]]:
@@ -121,8 +143,9 @@ def offer_of_bound(sde: SDE, radicand: Expr) -> str:
     return f"If the exact solution stays in range, clamp {name} with a bound, which every scheme respects: {bound}."
 
 
-def _likely_cause(run: Run, sde: SDE, first: Failure, time: float) -> str:
-    blow_up = (
+def _likely_cause(method: Method, sde: SDE, first: Failure, time: float) -> str:
+    run = method.run
+    blow_up = method.failure() or (
         "the solution blew up (overflow). Either it explodes, or dt is too large for this drift. "
         + _smaller_step(run, first.path)
     )
@@ -155,6 +178,10 @@ def _likely_cause(run: Run, sde: SDE, first: Failure, time: float) -> str:
                 f"{place(field, part)} has an infinite derivative, which this scheme needs and Euler does not. "
                 + offer_of_bound(sde, radicand_of(part))
             )
-    if run.options.stop is not None and np.abs(first.state).max() < _RUNAWAY * max(np.abs(sde.x0).max(), 1.0):
+    if (
+        run.options.stop is not None
+        and not method.failure()
+        and np.abs(first.state).max() < _RUNAWAY * max(np.abs(sde.x0).max(), 1.0)
+    ):
         return "the condition to stop has no value there, as with the root of a negative number."
     return blow_up

@@ -10,7 +10,7 @@ from sde_math.checking.design import Design
 from sde_math.common.arrays import Flags, Floats, Integers
 from sde_math.common.progress import checkpoint
 from sde_math.integrals.noise import SeededNoise, Source, Stream, numbers_of
-from sde_math.methods.method import PARTS, Finer
+from sde_math.methods.method import Finer
 from sde_math.stepping.job import Job
 
 _MOST_VALUES, _MOST_POINTS, _FEWEST_POINTS, _EARLY_POINTS = 400_000, 20_000, 64, 24
@@ -123,7 +123,7 @@ class Prober:
 
         The columns fall into equal groups. Entry k of the result is group groups[k], after[k] steps later.
         """
-        job, columns, parts = self._job, range(len(paths)), PARTS if finer else 1
+        job, columns, parts = self._job, range(len(paths)), self._finer.parts if finer else 1
         advance = (self._finer.dynamics if finer else job.dynamics).prepared().advance
         noise, fresh = (source.stretches(paths, first_steps) for source in (self._noise, self._fresh))
         parameters, offsets = job.starts.parameters_of(paths), first_steps if first_steps.any() else first_steps[:1]

@@ -1,6 +1,5 @@
 """The operations of one step of a Taylor scheme."""
 
-from collections import Counter
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -12,8 +11,6 @@ from sde_math.costs.workload import Workload
 from sde_math.integrals.families import LEVY, Family, Truncation, matchings
 from sde_math.schemes.expansion import Step
 from sde_math.schemes.program import Program
-
-_CHEAP_FUNCTIONS = ("reciprocal", "sqrt", "abs", "sign", "positive", "max", "min", "clamped_product")
 
 
 @dataclass(frozen=True)
@@ -61,15 +58,14 @@ def taylor_workload(step: Step, truncation: Truncation, program: Program | None 
     products = [_family_products(step, family, np.array([q])) for family, q in qs.items()]
     program = program or step.program
     n, m = len(program.outputs), step.expansion.system.m
-    functions = Counter(name in _CHEAP_FUNCTIONS for name in program.functions)
     return Workload(
         n,
         normals=m * (1 + max(qs.values(), default=0)),
         integral_products=sum(float(others[0]) for _, others in products),
         table_products=sum(float(with_table[0]) for with_table, _ in products),
-        step_products=program.product_count,
-        functions=functions[False] + functions[True] / 4,
+        step_products=0,
+        functions=0,
         values=len(step.integrals) + n,
-        slots=program.slot_count,
-        calls=program.product_count + len(program.functions),
-    )
+        slots=0,
+        calls=0,
+    ).plus(program)

@@ -54,13 +54,14 @@ def allot(cost: Cost, run: Run) -> Resources:
     batches = math.ceil(paths / layout.batch_paths)
     workers = min(options.workers or default_workers(), batches)
     # NumPy's many small operations hold the interpreter lock, so only processes speed it up.
-    processes = backend == "numpy" and workers > 1 and serial > _WORTH_PROCESSES
-    if not (processes or options.workers or (backend == "numba" and serial > _WORTH_THREADS)):
+    is_compiled = backend == "numba" and not workload.python_calls
+    processes = not is_compiled and workers > 1 and serial > _WORTH_PROCESSES
+    if not (processes or options.workers or (is_compiled and serial > _WORTH_THREADS)):
         workers = 1
-    speed_up = min(workers, default_workers()) if processes or backend == "numba" else 1
+    speed_up = min(workers, default_workers()) if processes or is_compiled else 1
     if options.executor is not None:
         speed_up = min(cores_of(options.executor), batches)
-    start_up = NUMBA.seconds_to_start if backend == "numba" else _SECONDS_TO_START_PROCESSES * processes
+    start_up = NUMBA.seconds_to_start * (backend == "numba") + _SECONDS_TO_START_PROCESSES * processes
     times = run.grid.saved_count(run.save_every)
     copies = 1 if paths <= layout.batch_paths else 2
     results = 8 * (workload.n * (copies * run.keep * times + 2 * paths) + times * (2 * workload.n + 1) * (2 + workers))

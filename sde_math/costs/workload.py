@@ -1,16 +1,18 @@
 """Time and memory of a run, and how it is best cut up, from counts of its operations."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from sde_math.backends.tables import LANES
 from sde_math.backends.with_numpy import FEW_PATHS
 from sde_math.costs.prices import PRICES
+from sde_math.schemes.program import Program
 from sde_math.stepping.job import Layout
 
+_CHEAP_FUNCTIONS = ("reciprocal", "sqrt", "abs", "sign", "positive", "max", "min", "clamped_product")
 _COPY_IN_PART = 1.5e-9  # of one value, where the paths do not fill the lanes
 _FLOAT_OPERATION, _FLOAT_STEP = 30e-9, 0.5e-6
-_BLOCK_SECONDS, _TASK_SECONDS = 0.1, 0.4
+_BLOCK_SECONDS, _LOOP_BLOCK_SECONDS, _TASK_SECONDS = 0.1, 0.5, 0.4
 _EVEN_SHARES = 8  # batches come in multiples of this, so that no core is left with a remainder
 _BLOCK_VALUES, _MOST_VALUES = 2**17, 2**22
 
@@ -33,6 +35,33 @@ class Workload:
     """NumPy operations for each step of a batch."""
     passes: float = 0.0
     """Operations that NumPy does on either back end."""
+    python_calls: float = 0.0
+    """Calls from Python for each step of a batch, on either back end. Threads cannot share such work."""
+
+    def times(self, count: float) -> "Workload":
+        """Of so many steps in a row."""
+        work = (
+            "normals",
+            "integral_products",
+            "table_products",
+            "step_products",
+            "functions",
+            "calls",
+            "passes",
+            "python_calls",
+        )
+        return replace(self, **{name: count * getattr(self, name) for name in work})
+
+    def plus(self, program: Program, count: float = 1.0) -> "Workload":
+        """With this program run so many times in each step."""
+        cheap = sum(name in _CHEAP_FUNCTIONS for name in program.functions)
+        return replace(
+            self,
+            step_products=self.step_products + count * program.product_count,
+            functions=self.functions + count * (len(program.functions) - 0.75 * cheap),
+            slots=max(self.slots, program.slot_count),
+            calls=self.calls + count * (program.product_count + len(program.functions)),
+        )
 
     def seconds_per_sample(self, backend: str) -> float:
         prices = PRICES[backend]
@@ -63,7 +92,7 @@ class Workload:
             overhead = paths * (_FLOAT_STEP + _FLOAT_OPERATION * (self.calls + self.values))
         else:
             overhead = (self.calls + self.values / 4 + 3) * PRICES[backend].call
-        return paths * self.seconds_per_sample(backend) + overhead
+        return paths * self.seconds_per_sample(backend) + overhead + self.python_calls * PRICES["numpy"].call
 
     def _most_samples(self, backend: str) -> float:
         """In one block, which must be short enough for Cancel to answer, and small enough for the memory."""
@@ -71,6 +100,8 @@ class Workload:
 
     def _batch_paths(self, backend: str, steps: int, paths: int) -> int:
         most = min(self._most_samples(backend), 4096)
+        if self.python_calls:  # few, large batches, which heed Cancel by themselves
+            return math.ceil(min(4096, _MOST_VALUES / self.values, 4 * _MOST_VALUES / self.slots))
         if backend == "numba":
             largest = max(min(max(1024, 2**16 / steps), most, _BLOCK_VALUES / self.values), LANES)
             batches = _EVEN_SHARES * math.ceil(paths / largest / _EVEN_SHARES)
@@ -84,6 +115,8 @@ class Workload:
         # NumPy needs long rows to repay its calls, even if they no longer fit the cache.
         in_cache = max(_BLOCK_VALUES / self.values, 4096 if backend == "numpy" else batch)
         block = min(in_cache, self._most_samples(backend), filled * _BLOCK_SECONDS / step_seconds)
+        if self.python_calls:
+            block = min(_MOST_VALUES / 4 / self.values, filled * _LOOP_BLOCK_SECONDS / step_seconds)
         task = min(_TASK_SECONDS / (step_seconds * steps), paths / batch / 32)
         return Layout(batch, math.ceil(block), max(int(task), 1))
 

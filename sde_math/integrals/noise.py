@@ -3,7 +3,7 @@
 import secrets
 from dataclasses import dataclass, field
 from enum import IntEnum
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import Protocol
 
 import numpy as np
@@ -28,6 +28,7 @@ class Stream(IntEnum):
     BARRIER = 4
     CHECK = 5
     LINEAR = 6
+    HALVES = 7
 
 
 class Noise(Protocol):
@@ -70,10 +71,9 @@ class SeededNoise:
     period: int = 2**62
     """After so many paths they repeat, so that each value of a sweep has the same ones."""
 
-    @cached_property
+    @property
     def _keys(self) -> list[int]:
-        sequence = np.random.SeedSequence(self.seed, spawn_key=(int(self.stream),))
-        return [int(key) for key in sequence.generate_state(3, np.uint64)]
+        return _stream_keys(self.seed, int(self.stream))
 
     def keys(self, steps: range, paths: range) -> tuple[Bits, Bits]:
         """Each sum of one of the first and one of the second is a sample's key."""
@@ -92,6 +92,10 @@ class SeededNoise:
 
     def stretches(self, paths: Integers, first_steps: Integers) -> "SeededNoise":
         return _SeededStretches(self.seed, self.stream, self.period, paths, first_steps)
+
+    def with_keys(self, keys: Bits) -> "SeededNoise":
+        """A noise of one step, whose paths have these keys."""
+        return _Keyed(self.seed, self.stream, given_keys=keys)
 
     def for_each(self, paths: Integers, count: int) -> Floats:
         """So many normals for each path, shape (count, paths)."""
@@ -112,6 +116,19 @@ class _SeededStretches(SeededNoise):
         return np.zeros(1, np.uint64), (step_keys + path_keys).ravel()
 
 
+@dataclass(frozen=True, eq=False)
+class _Keyed(SeededNoise):
+    given_keys: Bits = field(default_factory=lambda: np.empty(0, np.uint64))
+
+    def keys(self, steps: range, paths: range) -> tuple[Bits, Bits]:
+        return np.zeros(1, np.uint64), self.given_keys[paths.start : paths.stop]
+
+
+@lru_cache(maxsize=64)
+def _stream_keys(seed: int, stream: int) -> list[int]:
+    return [int(key) for key in np.random.SeedSequence(seed, spawn_key=(stream,)).generate_state(3, np.uint64)]
+
+
 @lru_cache(maxsize=64)
 def _path_keys(key: int, paths: range, period: int) -> Bits:
     return _hashed(numbers_of(paths) % period, key)
@@ -127,7 +144,7 @@ class GivenNoise:
     """ζ from an array of shape (paths, steps, degrees, m). Degrees beyond those come from `rest`."""
 
     values: Floats
-    rest: SeededNoise | None = None
+    rest: SeededNoise
     first_path: int = 0
     first_steps: Integers | None = None
     paths: Integers | None = None
@@ -141,7 +158,7 @@ class GivenNoise:
             places = np.minimum(self.first_steps[chosen, None] + numbers_of(steps), self.values.shape[1] - 1)
             block = self.values[self.paths[chosen, None], places, :degrees]
         given = np.ascontiguousarray(block.transpose(2, 3, 1, 0)).reshape(block.shape[2], m, -1)
-        if len(given) == degrees or self.rest is None:
+        if len(given) == degrees:
             return given
         return np.concatenate([given, self.rest.draw(steps, paths, degrees, m)[len(given) :]])
 
@@ -150,7 +167,14 @@ class GivenNoise:
         return GivenNoise(values, self.rest, paths.start)
 
     def stretches(self, paths: Integers, first_steps: Integers) -> "GivenNoise":
-        return GivenNoise(self.values, self.rest and self.rest.stretches(paths, first_steps), 0, first_steps, paths)
+        return GivenNoise(self.values, self.rest.stretches(paths, first_steps), 0, first_steps, paths)
+
+
+def seeded_part(noise: Noise) -> SeededNoise:
+    """Of a run's noise: what supplies all that the user did not give."""
+    seeded = noise.rest if isinstance(noise, GivenNoise) else noise
+    assert isinstance(seeded, SeededNoise)
+    return seeded
 
 
 def read_zeta(value: object, field: str) -> Floats:

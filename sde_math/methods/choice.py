@@ -3,16 +3,19 @@
 from collections.abc import Callable
 
 from sde_math.equations.linear import LinearSDE
+from sde_math.methods.adaptive import Adaptive
 from sde_math.methods.exact_linear import ExactLinear
+from sde_math.methods.implicit import Implicit
 from sde_math.methods.method import Method
 from sde_math.methods.taylor import Taylor
 from sde_math.problem.run import Run
 from sde_math.stepping.events import Rules
 
-_KINDS: dict[str, Callable[[Run, Rules], Method]] = {"taylor": Taylor}
+_KINDS: dict[str, Callable[[Run, Rules], Method]] = {"taylor": Taylor, "implicit": Implicit, "bdf2": Implicit}
 
 
 def method_of(run: Run, rules: Rules) -> Method:
     if isinstance(run.equation, LinearSDE):
         return ExactLinear(run, rules, run.equation)
-    return _KINDS[run.scheme.kind](run, rules)
+    kind = _KINDS[run.scheme.kind]
+    return Adaptive(run, rules, kind) if run.is_adaptive else kind(run, rules)

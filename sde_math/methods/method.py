@@ -3,9 +3,10 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from sde_math.common.arrays import Floats
+from sde_math.common.arrays import Floats, Integers
+from sde_math.common.wording import round_down
 from sde_math.costs.workload import Cost, Workload
 from sde_math.integrals.families import Truncation
 from sde_math.integrals.noise import Noise
@@ -29,6 +30,8 @@ class Finer(NamedTuple):
     dynamics: Dynamics
     noise: Callable[[Noise, Noise, range, range], Noise]
     """From the run's noise, fresh normals, some of the run's steps and paths, to the noise of their parts."""
+    parts: int = PARTS
+    """Into how many the run's steps are cut from outside."""
 
 
 class ExactMoments(NamedTuple):
@@ -85,6 +88,22 @@ class Method(ABC):
 
     def finer_workload(self) -> Workload | None:
         """Of one short step with its noise; None if the steps are exact."""
+        return None
+
+    def sharper(self, share: float) -> str:
+        """The setting that shortens the steps to this share of their length, in words."""
+        return f"dt = {round_down(share * self.run.grid.dt * (1 + 1e-9)):g}"
+
+    def failure(self) -> str | None:
+        """Why a path fails while its formulas are finite, unless that is by blowing up."""
+        return None
+
+    def chosen_settings(self) -> dict[str, Any]:
+        """What it chose by itself, beyond the truncation, for an export to record."""
+        return {}
+
+    def steps_taken(self, ends: Floats) -> Integers | None:
+        """From the rows at the paths' ends (paths, rows), if they are not those of the grid."""
         return None
 
     def exact_moments(self, dynamics: Dynamics) -> ExactMoments | None:

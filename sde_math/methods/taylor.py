@@ -7,6 +7,7 @@ from functools import cached_property, lru_cache
 
 from sde_math.backends.availability import backend_named
 from sde_math.backends.block import Block
+from sde_math.backends.with_numpy import NumpyBackend
 from sde_math.common.arrays import Floats
 from sde_math.common.progress import report
 from sde_math.common.wording import round_up, truncation_text
@@ -28,7 +29,7 @@ from sde_math.schemes.expansion import Step, step_of
 from sde_math.schemes.program import Program
 from sde_math.schemes.structure import families_needing_q, noise_kind_of
 from sde_math.stepping.events import Rules
-from sde_math.stepping.job import Stepper
+from sde_math.stepping.job import Dynamics, Stepper
 
 _SECONDS_TO_COMPILE_A_PRODUCT = {"numpy": 8e-6, "numba": 1e-6}
 _SECONDS_TO_COMPUTE_A_COEFFICIENT, _SECONDS_TO_READ_A_COEFFICIENT = 14e-6, 1.2e-6
@@ -50,30 +51,38 @@ class TaylorDynamics:
         backend.prepare(self.program, self.plan)
 
         def advance(state: Floats, block: Block) -> Floats:
-            integrals = backend.integrals(self.plan, block.noise, block.steps, block.paths)
-            if isinstance(block.noise, DrawnNoise) and block.noise.area_tails is not None:
-                self.plan.add_area_tails(integrals, block.noise.area_tails)
-            return backend.advance(self.program, state, block, integrals)
+            return backend.advance(self.program, state, block, self.integrals(backend, block))
 
         return Stepper(advance, backend.summarise)
+
+    def integrals(self, backend: NumpyBackend, block: Block) -> Floats:
+        integrals = backend.integrals(self.plan, block.noise, block.steps, block.paths)
+        if isinstance(block.noise, DrawnNoise) and block.noise.area_tails is not None:
+            self.plan.add_area_tails(integrals, block.noise.area_tails)
+        return integrals
 
 
 class Taylor(Method):
     def __init__(self, run: Run, rules: Rules) -> None:
         super().__init__(run, rules)
         report("Deriving the scheme")
-        self._step, self._scenario = step_of(rules.system, run.scheme), Scenario.of(run)
-        is_guarded = rules.bounds and run.scheme.r > 1
-        program = self._step.expansion.guarded_program(run.scheme) if is_guarded else self._step.program
+        self._step, self._scenario = step_of(rules.system, run.scheme.taylor), Scenario.of(run)
+        program = self._step.expansion.variant(self._step.scheme, guarded=True) if rules.bounds else self._step.program
         self._program = self.events.following(program)
 
     @cached_property
     def truncation(self) -> Truncation:
         return choose_truncation(self._scenario, self._step, self.run)
 
-    def step(self, backend: str) -> TaylorDynamics:
+    def step(self, backend: str) -> Dynamics:
         report("Preparing the integrals")
-        return self._dynamics(self.truncation, backend)
+        return self._dynamics_of(self._dynamics(self.truncation, backend))
+
+    def _dynamics_of(self, explicit: TaylorDynamics) -> Dynamics:
+        return explicit
+
+    def _workload(self, truncation: Truncation) -> Workload:
+        return taylor_workload(self._step, truncation, self._program)
 
     def _dynamics(self, truncation: Truncation, backend: str) -> TaylorDynamics:
         plan = _integral_plan(self._step, tuple(truncation.items()), current_database())
@@ -89,7 +98,7 @@ class Taylor(Method):
         fetching = missing * _SECONDS_TO_COMPUTE_A_COEFFICIENT + sum(tables.values()) * _SECONDS_TO_READ_A_COEFFICIENT
         products = self._program.product_count
         return Cost(
-            taylor_workload(self._step, self.truncation, self._program),
+            self._workload(self.truncation),
             {name: fetching + products * each for name, each in _SECONDS_TO_COMPILE_A_PRODUCT.items()},
             max(tables.values(), default=0) * _BYTES_FOR_A_COEFFICIENT + products * _BYTES_FOR_A_PRODUCT,
         )
@@ -99,7 +108,7 @@ class Taylor(Method):
         return Order(scheme.order, scheme.weak_order) if self._scenario.smooth else Order(0.5, 1)
 
     def error(self) -> float | None:
-        model, dt = error_model(self._scenario, self.run.scheme), self.run.grid.dt
+        model, dt = error_model(self._scenario, self._step.scheme), self.run.grid.dt
         return math.sqrt(model.own_error(dt) + model.truncation_error(dt, self.truncation)) if model else None
 
     def summary(self) -> list[str]:
@@ -145,10 +154,10 @@ class Taylor(Method):
 
     def finer(self, backend: str) -> Finer:
         dynamics = self._dynamics(self._finer_truncation, backend)
-        return Finer(dynamics, FinerNoise(dynamics.plan, self.truncation.get(LEVY, 0), backend))
+        return Finer(self._dynamics_of(dynamics), FinerNoise(dynamics.plan, self.truncation.get(LEVY, 0), backend))
 
     def finer_workload(self) -> Workload:
-        own = taylor_workload(self._step, self._finer_truncation, self._program)
+        own = self._workload(self._finer_truncation)
         m, area_q = self._scenario.system.m, self.truncation.get(LEVY, 0)
         areas = area_q * (area_q > self._finer_truncation.get(LEVY, 0)) / PARTS
         return replace(
@@ -157,7 +166,7 @@ class Taylor(Method):
             integral_products=own.integral_products + m * (m - 1) * areas,
             table_products=own.table_products + 2 * own.normals**2 / m,
             values=own.values + own.normals,
-            passes=_PASSES_TO_REFINE * own.normals + own.values + (m * m * own.normals if areas else 0),
+            passes=own.passes + _PASSES_TO_REFINE * own.normals + own.values + (m * m * own.normals if areas else 0),
         )
 
 

@@ -101,6 +101,16 @@ class Truncating(Sampling):
             only="nonlinear",
         ),
     ] = None
+    theta: Annotated[
+        float,
+        Option(
+            "How implicit the drift of an implicit scheme is: 0.5 keeps variances right, and 1 damps stiff parts.",
+            readers.read_share,
+            "Implicitness, θ",
+            only="nonlinear",
+            file_format=2,
+        ),
+    ] = 0.5
 
 
 AnyEquation = Annotated[SDE | LinearSDE, Option("What is solved.", readers.read_equation)]
@@ -156,6 +166,28 @@ class Stepping(Ensemble, Truncating):
     paths: Annotated[
         int, Option("The number of independent paths; means and variances need many.", whole(1), "Paths")
     ] = 1
+    rtol: Annotated[
+        float | None,
+        Option(
+            "Each path halves its steps, from dt down, until their error is under this share of its state.",
+            readers.read_tolerance,
+            "Relative tolerance",
+            example="fixed steps",
+            only="nonlinear",
+            file_format=2,
+        ),
+    ] = None
+    atol: Annotated[
+        float | None,
+        Option(
+            "The error that a step may have beyond rtol's; by default rtol times the smallest variable's size.",
+            readers.read_tolerance,
+            "Absolute tolerance",
+            example="fixed steps",
+            only="nonlinear",
+            file_format=2,
+        ),
+    ] = None
     observe: Annotated[
         Mapping[str, str] | None,
         Option(

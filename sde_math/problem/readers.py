@@ -51,6 +51,20 @@ def require_nonlinear(equation: object, name: str = "equation") -> SDE:
     return equation
 
 
+def read_share(value: object, name: str) -> float:
+    share = read_number(value, name)
+    if not 0 <= share <= 1:
+        raise SDEMathError(f"{name}: must be from 0 to 1, not {quoted(value)}.")
+    return share
+
+
+def read_tolerance(value: object, name: str) -> float:
+    tolerance = read_number(value, name)
+    if tolerance < 0:
+        raise SDEMathError(f"{name}: must not be negative, as {quoted(value)} is.")
+    return tolerance
+
+
 def read_c(value: object, name: str) -> float | str:
     if isinstance(value, str) and value.strip().lower() == "auto":
         return "auto"

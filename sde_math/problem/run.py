@@ -55,6 +55,10 @@ class Run:
         return 1 if self.options.times else min(self.options.save_every, max(self.grid.steps, 2))
 
     @property
+    def is_adaptive(self) -> bool:
+        return isinstance(self.equation, SDE) and (self.options.rtol, self.options.atol) != (None, None)
+
+    @property
     def has_wiener_noise(self) -> bool:
         """False for given noise that plainly is none, and so has nothing to compare with on shorter steps."""
         first = self.noise.values[:, :, 0] if isinstance(self.noise, GivenNoise) else None
@@ -77,6 +81,7 @@ def read_run(options: Options) -> Run:
     per_path = {f"parameters, {name}": len(array) for name, array in values.items() if len(array) > 1}
     per_path |= {} if x0 is None else {"x0": x0.shape[1]}
     is_random = options.noise is None or bool(equation.start_normals) or options.stop is not None
+    is_random |= (options.rtol, options.atol) != (None, None)
     seed = read_seed(options.seed)
     noise: Source = SeededNoise(seed)
     if given := _given_noise(options, equation, grid, SeededNoise(seed)):
@@ -165,7 +170,7 @@ def _given_noise(options: Options, equation: SDE | LinearSDE, grid: Grid, rest: 
             f"noise has a spread of {spread:.3g}, but is taken for standard normals ζ, whose spread is 1. "
             "If it holds Wiener increments, give them as dw=, shape (paths, steps, m)."
         )
-    return GivenNoise(zeta)
+    return GivenNoise(zeta, rest)
 
 
 def _odd_spread(normals: Floats) -> float | None:
@@ -190,6 +195,7 @@ def _warn_of_idle_options(run: Run) -> None:
         ("backend", linear and options.backend == "numba", "a linear system takes only matrix products"),
         ("seed", options.seed is not None and run.seed is None, "the noise is given"),
         ("workers", options.workers and options.executor, "the executor has its own"),
+        ("theta", not linear and options.theta != 0.5 and run.scheme.kind != "implicit", "the scheme has none"),
         ("save_every", options.times and options.save_every > 1, "the times of the results are given"),
     ):
         if is_idle:

@@ -23,6 +23,8 @@ class Course:
     exact_moments: bool
     arrays: list[str]
     """The options that were given as arrays, without which the problem does not reproduce the result."""
+    steps_taken: Integers | None = None
+    """Where each path chose its own steps."""
 
     def wiener_path(self, paths: int) -> Floats:
         """Shape (paths, T, m)."""
@@ -41,6 +43,8 @@ class Course:
 
     def steps_until(self, times: Floats) -> Integers:
         """The number of the first point that is not before each time, by bisection."""
+        if self.steps_taken is not None:
+            return self.steps_taken
         low, high = np.zeros(len(times), np.int64), np.full(len(times), self.grid.steps)
         while self.stop_time is not None and (low < high).any():
             middle = (low + high) // 2

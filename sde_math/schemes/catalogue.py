@@ -29,6 +29,11 @@ class Scheme:
         return (self.r + 1) // 2
 
     @property
+    def taylor(self) -> "Scheme":
+        """The published scheme that has the same integrals."""
+        return self if self.kind == "taylor" else ITO_SCHEMES[self.r]
+
+    @property
     def is_explicit(self) -> bool:
         return self.kind not in ("implicit", "bdf2")
 

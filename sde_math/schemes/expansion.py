@@ -71,7 +71,7 @@ class Expansion:
         self._words: list[Words] = [{(0,): {(): dict(enumerate(self._operators.state))}}]
         self._work = [0]
         self._steps: dict[Scheme, Step] = {}
-        self._guarded: dict[Scheme, Program] = {}
+        self._variants: dict[tuple[Scheme, bool, float], Program] = {}
         self._programs: dict[tuple[Node, ...], Program] = {}
 
     def words(self, wanted_rank: int) -> Words:
@@ -134,24 +134,37 @@ class Expansion:
                     ) from None
             return self._steps[scheme]
 
-    def guarded_program(self, scheme: Scheme) -> Program:
-        """The step's program, but with Euler's step in its place near the zero of a root."""
-        step, graph = self.step(scheme), self._graph
+    def variant(self, scheme: Scheme, *, guarded: bool, theta: float = 0.0) -> Program:
+        """The step's program less θΔ times the drift's expansion, which is an implicit scheme's right-hand side.
+
+        If `guarded`, Euler's terms stand in near the zero of a root.
+        """
+        step, graph, key = self.step(scheme), self._graph, (scheme, guarded and scheme.r > 1, theta)
         with holding(self._lock):
-            if scheme not in self._guarded:
-                far = ONE
-                for nearness in nearness_to_roots(self.system):
-                    far = graph.product(far, graph.lower(call("positive", -nearness), clamped=True))
-                near = graph.sum([(1, ONE, ONE), (-1, far, ONE)])
-                first_terms: Brackets = {((0,), 0): step.brackets[(0,), 0], ((), 1): {(): self.drift_power(1)}}
-                euler = self._outputs(first_terms)
-                outputs = [
-                    graph.sum([(1, graph.call("clamped_product", *pair), ONE) for pair in zip((far, near), choices)])
-                    for choices in zip(self._outputs(step.brackets), euler)
-                ]
-                inputs = list(map(graph.input, step.integrals))
-                self._guarded[scheme] = step.program if far == ONE else graph.program_of(outputs, inputs)
-            return self._guarded[scheme]
+            if key not in self._variants:
+                share = Fraction(theta).limit_denominator(10**12)
+                outputs = self._outputs(step.brackets, share)
+                if key[1]:
+                    first_terms: Brackets = {((0,), 0): step.brackets[(0,), 0], ((), 1): {(): self.drift_power(1)}}
+                    outputs = self._away_from_roots(outputs, self._outputs(first_terms, share))
+                self._variants[key] = graph.program_of(outputs, list(map(graph.input, step.integrals)))
+            return self._variants[key]
+
+    def _away_from_roots(self, outputs: list[Node], otherwise: list[Node]) -> list[Node]:
+        graph, far = self._graph, ONE
+        for nearness in nearness_to_roots(self.system):
+            far = graph.product(far, graph.lower(call("positive", -nearness), clamped=True))
+        gates = far, graph.sum([(1, ONE, ONE), (-1, far, ONE)])
+        return (
+            outputs
+            if far == ONE
+            else [
+                graph.sum(
+                    [(1, graph.call("clamped_product", *pair), ONE) for pair in zip(gates, choices)], as_written=True
+                )
+                for choices in zip(outputs, otherwise)
+            ]
+        )
 
     def program(self, nodes: tuple[Node, ...]) -> Program:
         """A program from (x…, t, √Δ, free parameters…) to the given nodes."""
@@ -192,13 +205,15 @@ class Expansion:
         program = self._graph.program_of(self._outputs(brackets), list(map(self._graph.input, integrals)))
         return Step(self, scheme, brackets, integrals, program)
 
-    def _outputs(self, brackets: Brackets) -> list[Node]:
-        """The next x."""
+    def _outputs(self, brackets: Brackets, theta: Weight = 0) -> list[Node]:
+        """The next x. Δ times the drift's expansion has each of these terms j times, up to order 1.5."""
         graph, operators = self._graph, self._operators
         # The integrals come for a unit step, so each term carries the power rank + 2j of √Δ.
         terms: dict[tuple[int, int], list[tuple[Weight, Node, Node]]] = defaultdict(list)
         for (family, j), members in brackets.items():
-            weight = Fraction(1, math.factorial(j)) if j > 1 else 1
+            weight = Fraction(1 - j * theta, math.factorial(j)) if j > 1 or theta else 1
+            if not weight:
+                continue
             for indices, vector in members.items():
                 integral = graph.input((family, indices)) if family else ONE
                 for component, node in vector.items():

@@ -8,6 +8,7 @@ import numpy as np
 
 from sde_math.checking.check import Check, Outcome
 from sde_math.checking.failures import describe_failures, describe_instability
+from sde_math.checking.stiffness import describe_stiffness
 from sde_math.common.arrays import Floats, Integers
 from sde_math.common.blas import one_blas_thread
 from sde_math.common.errors import warn
@@ -54,6 +55,10 @@ def carry_out(plan: Plan) -> Solution:
                 error = check.of_exact_steps(exact.mean_error, exact_moments=is_exact)
             else:
                 error = check.on_shorter_steps(plan.check, plan.resources.backend)
+                taken = plan.method.steps_taken(ends)
+                steps = run.grid.steps if taken is None else float(taken.mean())
+                if is_sound and (stiffness := describe_stiffness(run, ends[:, :n], steps)):
+                    warn(stiffness)
     points = run.grid.saved_points(run.save_every)
     rows, t = _asked_rows(plan, run.grid.times(points))
     kept, mean, variance = kept[:, rows], mean[rows], variance[rows]
@@ -101,6 +106,7 @@ def _course(plan: Plan, job: Job, ends: Floats, points: Integers) -> Course:
         None if row is None else np.where(ends[:, row] == 1, np.minimum(ends[:, row + 1], run.grid.t1), np.inf),
         has_exact_moments(run),
         run.arrays,
+        plan.method.steps_taken(ends),
     )
 
 
@@ -116,8 +122,8 @@ def _with_outputs(solution: Solution, variances: Floats) -> Solution:
 def _warn_of_failures(plan: Plan, statistics: Statistics, final: Floats, variance: Floats) -> bool:
     run = plan.run
     if statistics.first_failure:
-        warn(describe_failures(run, statistics.first_failure, run.paths - int(statistics.count[-1])))
-    elif instability := describe_instability(run, final[:, : run.equation.n]):
+        warn(describe_failures(plan.method, statistics.first_failure, run.paths - int(statistics.count[-1])))
+    elif instability := describe_instability(plan.method, final[:, : run.equation.n]):
         warn(instability)
     elif not np.isfinite(variance).all():
         warn("The solution grows so large that its variance overflows. If it should not, use a smaller dt.")
@@ -135,7 +141,7 @@ def _warn_of_gaps(plan: Plan, ends: Floats, mean: Floats, statistics: Statistics
             warn(
                 f"The observable {name} is not finite on some paths, first at t = {time:g}, and so neither is its mean."
             )
-    watched = iter(ends.T[ends.shape[1] - len(asked.rules.watched) :])
+    watched = iter(ends.T[plan.method.events.rows.watched])
     for lookup in asked.lookups:
         if is_of_time(lookup):
             times = np.linspace(run.grid.t0, run.grid.t1, _TIMES_LOOKED_AT)
@@ -172,6 +178,8 @@ def _reproducing_settings(plan: Plan) -> dict[str, Any]:
         "save_every": min(run.save_every, run.grid.steps) if min(run.save_every, run.grid.steps) > 1 else None,
         "observe": plan.asked.texts or None,
         "stop": plan.asked.stop_text,
+        "theta": options.theta if run.scheme.kind == "implicit" else None,
+        **plan.method.chosen_settings(),
     }
     given = {name: getattr(options, name) for name, one in declared.items() if one.option.changes_result}
     others = {name: value for name, value in given.items() if name not in chosen and value != declared[name].default}

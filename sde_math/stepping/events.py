@@ -26,7 +26,9 @@ class Rules:
     stop: Condition | None = None
     observed: tuple[Expr, ...] = ()
     watched: tuple[Expr, ...] = ()
-    """Indicators. Each has one of the last rows, which tells whether it has ever been 1."""
+    """Indicators. Each has a row that tells whether it has ever been 1."""
+    memory: int = 0
+    """How many rows the scheme needs for itself."""
 
 
 @dataclass(frozen=True)
@@ -44,9 +46,13 @@ class Events:
 
 @lru_cache(maxsize=16)
 def _followed(step: Program, after: Program, rows: Rows) -> Program:
-    assembly = Assembly(step.input_count + rows.count - rows.n)
-    x, others, rest = assembly.inputs[: rows.n], assembly.inputs[rows.n : rows.count], assembly.inputs[rows.count :]
-    clock_and_parameters = rest[: after.input_count - rows.count - rows.n]
+    assembly = Assembly(step.input_count + rows.eventful - rows.n)
+    x, others, rest = (
+        assembly.inputs[: rows.n],
+        assembly.inputs[rows.n : rows.eventful],
+        assembly.inputs[rows.eventful :],
+    )
+    clock_and_parameters = rest[: after.input_count - rows.eventful - rows.n]
     proposed = assembly.add(step, [*x, *rest])
     return assembly.program(assembly.add(after, [*x, *clock_and_parameters, *others, *proposed]))
 
@@ -60,8 +66,13 @@ def events_of(rules: Rules) -> Events:
     shown = n + len(rules.observed)
     hidden = len(clamped) + 3 * bool(rules.stop) + len(rules.watched)
     unclamped = tuple(zip(clamped, range(shown, shown + len(clamped))))
-    rows = Rows(n, len(rules.observed), hidden, unclamped, shown + len(clamped) if rules.stop else None)
-    return Events(rows, _begin(rules, rows), _after(rules, rows))
+    stopped, watched = (
+        shown + len(clamped) if rules.stop else None,
+        range(shown + hidden)[shown + hidden - len(rules.watched) :],
+    )
+    rows = Rows(n, len(rules.observed), hidden + rules.memory, unclamped, stopped, watched, rules.memory)
+    has_events = rules != Rules(rules.system, memory=rules.memory)
+    return Events(rows, _begin(rules, rows), _after(rules, rows) if has_events else None)
 
 
 def _graph(system: System, further: Sequence[Expr]) -> tuple[FormulaGraph, list[int]]:
@@ -79,13 +90,13 @@ def _begin(rules: Rules, rows: Rows) -> Program:
     if rules.stop:
         uniform = (1 + call("erf", normal * exact(0.5**0.5))) / 2
         outputs += [indicator(rules.stop).xreplace(at_start), TIME, uniform]
-    outputs += [_ZERO] * len(rules.watched)
+    outputs += [_ZERO] * (len(rules.watched) + rules.memory)
     return graph.program_of(list(map(graph.node_of, outputs)), further)
 
 
 def _after(rules: Rules, rows: Rows) -> Program:
     system, n = rules.system, rows.n
-    old = [*system.symbols, *(sympy.Symbol(f"row {row}") for row in range(n, rows.count))]
+    old = [*system.symbols, *(sympy.Symbol(f"row {row}") for row in range(n, rows.eventful))]
     proposed = [sympy.Symbol(f"proposed {variable}") for variable in range(n)]
     graph, further = _graph(system, [*old[n:], *proposed])
     for variable, row in rows.unclamped:  # what the scheme saw was clamped, and what it carries is not

@@ -15,6 +15,14 @@ class Rows:
     stopped: int | None = None
     """The row that is 1 once a path has stopped. The next holds the time at which it did."""
 
+    watched: range = range(0)
+    memory: int = 0
+    """The last so many rows are the scheme's own, and start at 0. The events leave them alone."""
+
+    @property
+    def eventful(self) -> int:
+        return self.count - self.memory
+
     @property
     def shown(self) -> int:
         return self.n + self.observed
