@@ -105,10 +105,9 @@ def test_an_unknown_function_is_not_taken_for_an_unrelated_one(name):
     assert "Did you mean" not in str(refusal.value)
 
 
-def test_python_functions_and_backward_time_are_refused_by_name():
-    for field in ("drift", "diffusion"):
-        with refused(f"{field}: is a Python function"):
-            sm.SDE(**{"drift": [0, 0], "diffusion": [0, 0], "x0": [1, 2], field: lambda x, t: x})
+def test_a_python_function_as_the_start_and_backward_time_are_refused_by_name():
+    with refused("x0: is a Python function"):
+        sm.SDE([0, 0], [0, 0], lambda x, t: x)
     with refused("t1", "Backward time"):
         sm.solve(sm.SDE(0, 1, 0), t0=1, t1=0, dt=0.1)
 

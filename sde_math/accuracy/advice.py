@@ -117,6 +117,7 @@ def advise(options: AdviceOptions) -> Advice:
 
 class _Advisor:
     def __init__(self, options: AdviceOptions) -> None:
+        options.sde.system().require_formulas("sde: advice", "Use convergence to see the error at several steps.")
         self._sde, self._paths = options.sde, options.paths
         self._time_limit = options.time_limit or _DEFAULT_TIME_LIMIT
         start, end = read_interval(options.t0, options.t1)

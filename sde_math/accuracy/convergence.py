@@ -26,7 +26,7 @@ from sde_math.problem.grid import Grid, read_interval
 from sde_math.problem.options import Options, option_name
 from sde_math.problem.readers import MOST
 from sde_math.problem.run import Run, read_run
-from sde_math.schemes.catalogue import CATALOGUE
+from sde_math.schemes.catalogue import CATALOGUE, FUNCTION_SCHEMES
 from sde_math.solving.plan import Plan, make_plan
 from sde_math.stepping.job import Job
 from sde_math.stepping.sharing import simulate
@@ -56,6 +56,8 @@ def convergence(options: StudyOptions) -> Study:
     [0.5, 1.0, 1.5]
     """
     sde, names, paths, seed = options.sde, list(options.schemes), options.paths, read_seed(options.seed)
+    if not sde.is_traced and names == list(StudyOptions.schemes):
+        names = list(FUNCTION_SCHEMES)
     closed_form = None if options.exact is None else ClosedForm(sde, options.exact)
 
     def run_of(scheme: str, dt: float) -> Run:

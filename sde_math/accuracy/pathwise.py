@@ -21,7 +21,7 @@ from sde_math.integrals.families import by_name, truncated_families
 from sde_math.integrals.noise import Noise
 from sde_math.problem.grid import Grid, PiecewiseGrid
 from sde_math.problem.readers import MOST
-from sde_math.schemes.catalogue import ITO_SCHEMES
+from sde_math.schemes.catalogue import FUNCTION_SCHEMES, ITO_SCHEMES
 from sde_math.schemes.expansion import expansion_of
 from sde_math.solving.plan import Plan, make_plan
 from sde_math.stepping.job import Job
@@ -76,7 +76,12 @@ class Trial:
     def _reference(self, plans: Sequence[Plan], points: Floats) -> Plan:
         """The best scheme among the runs, at least of order 1.5 where that is cheap, truncated as finely as any."""
         r = max(plan.run.scheme.r for plan in plans)
-        if r < 3 and self._sde.smooth and expansion_of(self._sde.system(), "ito").within(3, CHEAP_WORK):
+        if (
+            r < 3
+            and self._sde.is_traced
+            and self._sde.smooth
+            and expansion_of(self._sde.system(), "ito").within(3, CHEAP_WORK)
+        ):
             r = 3
         q = {
             family: max(
@@ -84,13 +89,13 @@ class Trial:
             )
             for family in truncated_families(r)
         }
-        scheme, grid = ITO_SCHEMES[r].name, PiecewiseGrid.of(points)
+        scheme = ITO_SCHEMES[r].name if self._sde.is_traced else FUNCTION_SCHEMES[r - 1]
         if not all(plan.run.scheme.is_explicit for plan in plans):
             pilot = pilot_of(Scenario.of(plans[0].run))
             if pilot is None or pilot.rate * np.diff(self._fine_times).max() > _RESOLVED:
                 scheme = "implicit-milstein"
         options = replace(plans[0].run.options, scheme=scheme, q=by_name(q), theta=0.5, save_every=MOST)
-        return make_plan(replace(plans[0].run, options=options, grid=grid))
+        return make_plan(replace(plans[0].run, options=options, grid=PiecewiseGrid.of(points)))
 
     def _marks(self, grid: Grid) -> Integers:
         return np.searchsorted(self._fine_times, grid.times(grid.saved_points(1)) - self._tolerance / 2)

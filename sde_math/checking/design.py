@@ -47,13 +47,21 @@ class Design:
 
 
 def design_for(
-    run: Workload, finer: Workload, backend: str, n: int, steps: int, paths: int, seconds: float, order: float
+    run: Workload,
+    finer: Workload,
+    backend: str,
+    n: int,
+    steps: int,
+    paths: int,
+    seconds: float,
+    order: float,
+    most_seconds: float = math.inf,
 ) -> Design | None:
     """`seconds` are the run's. None if not even the last steps of one path can be afforded."""
     wanted = (
         _WANTED_PATHS * 4 ** (order > 1) * 4 ** (order > 2)
     )  # the higher the order, the fewer paths carry the error
-    budget = max(_LEAST_SECONDS, _SHARE_OF_RUN * seconds)
+    budget = min(max(_LEAST_SECONDS, _SHARE_OF_RUN * seconds), most_seconds)
 
     def design(chosen: int, length: int, count: int | None = None) -> Design:
         segments = math.ceil(steps / length)
@@ -66,8 +74,8 @@ def design_for(
         return Design(chosen, length, segments - count, count, math.inf if too_large else cost)
 
     if run.python_calls:  # fewer paths would save nothing, so the time of one is granted if it is tolerable
-        cut = max(math.ceil(steps / _MOST_SEGMENTS), _SHORTEST_SEGMENT)
-        least = min(design(1, steps).seconds, design(1, cut).seconds)
+        shortest = max(math.ceil(steps / _MOST_SEGMENTS), _SHORTEST_SEGMENT)
+        least = min(design(1, steps).seconds, design(1, shortest).seconds)
         budget = max(budget, min(2 * least, max(_TOLERABLE_SECONDS, seconds / 2)))
     halvings = (_MOST_PATHS >> shift for shift in range(_MOST_PATHS.bit_length()))
     counts = sorted({min(count, paths) for count in halvings}, reverse=True)

@@ -4,6 +4,7 @@ import numpy as np
 import sympy
 
 from sde_math.common.arrays import Floats, Integers
+from sde_math.common.errors import quoted
 from sde_math.common.wording import counted, round_down, worded
 from sde_math.equations.declarations import TIME
 from sde_math.equations.nonlinear import SDE
@@ -13,6 +14,7 @@ from sde_math.formulas.shapes import entry_field
 from sde_math.methods.method import Method
 from sde_math.problem.options import setting
 from sde_math.problem.run import Run
+from sde_math.schemes.calling import drift_at
 from sde_math.schemes.catalogue import CATALOGUE
 from sde_math.schemes.lambdified import lambdify_formulas
 from sde_math.schemes.roots import radicand_of
@@ -62,8 +64,7 @@ def describe_instability(method: Method, final: Floats) -> str | None:
     size, starts = np.abs(farthest).max(), Starts.of(run)
     if size < _RUNAWAY * max(np.abs(starts.x0_of(np.array([path]))).max(), 1.0):
         return None
-    function = lambdify_formulas(system.symbols, system.drift, system.free, system.table_data)
-    drift = function.rows(*farthest, run.grid.t1, 0.0, *starts.parameters_of(np.array([path]))[:, 0])
+    drift = drift_at(system, farthest, run.grid.t1, starts.parameters_of(np.array([path]))[:, 0])
     with np.errstate(all="ignore"):
         direction = farthest / size
         overshoots = dt * (drift / size) @ direction < -2 * direction @ direction
@@ -151,6 +152,11 @@ def _likely_cause(method: Method, sde: SDE, first: Failure, time: float) -> str:
     )
     if np.abs(first.state).max() > _HUGE * max(np.abs(sde.x0).max(), 1.0):
         return blow_up
+    if not sde.is_traced:
+        return (
+            f"the drift or the diffusion has no finite value at or near x = {quoted(first.state, 120)[1:-1]}, "
+            f"t = {time:g}. If the exact solution stays in range, give the variables bounds; or try a smaller dt."
+        )
     parts, symbols = formula_parts(sde), sde.declarations.symbols
     function = lambdify_formulas(symbols, tuple(part for _, part in parts), (), sde.declarations.table_data)
     value_of = dict(zip((part for _, part in parts), function.rows(*first.state, time, 0.0)))

@@ -55,7 +55,7 @@ def allot(cost: Cost, run: Run) -> Resources:
     workers = min(options.workers or default_workers(), batches)
     # NumPy's many small operations hold the interpreter lock, so only processes speed it up.
     is_compiled = backend == "numba" and not workload.python_calls
-    processes = not is_compiled and workers > 1 and serial > _WORTH_PROCESSES
+    processes = not is_compiled and workers > 1 and serial > _WORTH_PROCESSES and cost.travels
     if not (processes or options.workers or (is_compiled and serial > _WORTH_THREADS)):
         workers = 1
     speed_up = min(workers, default_workers()) if processes or is_compiled else 1

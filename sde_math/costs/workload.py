@@ -138,3 +138,5 @@ class Cost:
     set_up_seconds: dict[str, float]
     """For each back end that can do the work."""
     set_up_bytes: float = 0.0
+    travels: bool = True
+    """Whether the work may go to other processes of this machine."""

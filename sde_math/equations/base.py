@@ -58,6 +58,11 @@ class Equation:
         return self.declarations.tables
 
     @property
+    def is_traced(self) -> bool:
+        """Whether it is all formulas: false only if it has a Python function that could not be traced."""
+        return True
+
+    @property
     def doubts(self) -> tuple[str, ...]:
         """Warnings that the equation may not say what was meant."""
         return tuple(self._doubts.values())

@@ -10,15 +10,22 @@ import sympy
 
 from sde_math.common.arrays import Floats
 from sde_math.common.errors import choose
-from sde_math.equations.argument_types import Bounds, Formulas, Matrix, Name, Tables, Vector
+from sde_math.equations.argument_types import Bounds, Formulas, Function, Matrix, Name, Tables, Vector
 from sde_math.equations.base import Equation
 from sde_math.equations.bounds import Bound, bounds_of, read_bounds
 from sde_math.equations.correlation import Rows, correlation_entries, mixed, numeric_factor, symbolic_factor
 from sde_math.equations.declarations import Declarations, Free
-from sde_math.equations.system import System
+from sde_math.equations.python.function import PythonFunction, is_function
+from sde_math.equations.python.tracing import traced
+from sde_math.equations.system import System, value_symbols
 from sde_math.formulas.calculus import Differentiator
 from sde_math.formulas.primitives import Expr, exact, product
-from sde_math.formulas.shapes import read_matrix, read_vector
+from sde_math.formulas.shapes import is_list, read_matrix, read_vector
+
+_SHARED_NOISE = (
+    "diffusion: the function returns a flat array, which is read as one column, so all variables share one noise. "
+    "Return the shape (n, 1) if that is meant, or np.diag(…) for independent noises."
+)
 
 
 def read_calculus(value: object) -> str:
@@ -34,10 +41,12 @@ class SDE(Equation):
 
     Parameters
     ----------
-    drift : list of n entries
-        a(x, t).
-    diffusion : n lists of m entries
+    drift : list of n entries, or function
+        a(x, t). A function ``f(x, t)`` returns the shape (n,); if x0 is one number, so is x. It is traced to
+        formulas if it can be, with the values that its other variables have now.
+    diffusion : n lists of m entries, or function
         B(x, t), with a column for each noise. A flat list is one column: a noise that all variables share.
+        A function ``g(x, t)`` returns the shape (n, m); or give a list of functions, one for each column.
     x0 : list of n entries
         The start: numbers, or formulas of the parameters. Each ``normal(mean, sd)`` and ``uniform(a, b)`` in them
         is an independent draw for every path.
@@ -62,6 +71,8 @@ class SDE(Equation):
     ----------
     n, m : int
         The numbers of variables and of noises.
+    is_traced : bool
+        False if a function could not be traced. It is then called at every step, by euler, rk-1.0 or rk-1.5.
     x0 : ndarray, shape (n,)
         The start. Of a random start, the value with each draw at its median.
     correlation, noise_factor : ndarray, shape (m, m), or None
@@ -84,8 +95,8 @@ class SDE(Equation):
 
     def __init__(
         self,
-        drift: Vector,
-        diffusion: Matrix,
+        drift: Vector | Function,
+        diffusion: Matrix | Function | Sequence[Function],
         x0: Vector,
         parameters: Formulas | None = None,
         variables: Sequence[Name] | None = None,
@@ -95,22 +106,49 @@ class SDE(Equation):
         correlation: Matrix | None = None,
         bounds: Bounds | None = None,
     ) -> None:
-        drift_entries = read_vector(drift, "drift")
-        diffusion_rows = read_matrix(diffusion, "diffusion", len(drift_entries))
-        super().__init__(x0, Declarations(len(drift_entries), variables, parameters, definitions, tables))
-        self.m = len(diffusion_rows[0])
+        n = len(read_vector(x0, "x0") if is_function(drift) else read_vector(drift, "drift"))
+        rows = diffusion if is_function(diffusion) else read_matrix(diffusion, "diffusion", n)
+        super().__init__(x0, Declarations(n, variables, parameters, definitions, tables))
         self.calculus = read_calculus(calculus)
         self._systems: dict[Free, System] = {}
-        scope = self.declarations.scope
-        self.drift: tuple[Expr, ...] = self._formulas("drift", drift_entries, scope)
-        self.diffusion: Rows = self._formulas("diffusion", diffusion_rows, scope)
+        self._functions: dict[str, PythonFunction] = {}
+        entries = drift if is_function(drift) else read_vector(drift, "drift")
+        self.drift: tuple[Expr, ...] = self._coefficient("drift", entries, takes_scalar=not is_list(x0))
+        self.diffusion: Rows = self._coefficient("diffusion", rows, takes_scalar=not is_list(x0))
+        self.m = len(self.diffusion[0])
         self.correlation: Floats | None = (
             None if correlation is None else self._numbers("correlation", correlation_entries(correlation, self.m))
         )
         self.noise_factor = None if self.correlation is None else numeric_factor(self.correlation)
         if bounds is not None and (written := read_bounds(bounds, self.declarations, self.x0)):
             self._written["bounds"] = written
-        self._check_flat_noise("diffusion", diffusion, self.diffusion)
+        if not is_function(diffusion):
+            self._check_flat_noise("diffusion", diffusion, self.diffusion)
+
+    def _coefficient(self, field: str, given: Any, *, takes_scalar: bool) -> Any:
+        """Nested tuples of expressions, from checked entries or from a function."""
+        if is_function(given):
+            function = PythonFunction.read(given, field, self.x0, takes_scalar=takes_scalar)
+            if function.is_flat and not isinstance(given, list | tuple | PythonFunction):
+                self._doubt(field, _SHARED_NOISE)
+            given = traced(function, self.declarations)
+        if not isinstance(given, PythonFunction):
+            return self._formulas(field, given, self.declarations.scope)
+        if not given.is_repeatable:
+            self._doubt(field, f"{field}: {given.obstacle}. The result then depends on how often it is called.")
+        self._written[field] = self._functions[field] = given
+        return self._expressions(field, ())
+
+    def _expressions(self, field: str, free: Free) -> Any:
+        if field not in self._functions:
+            return super()._expressions(field, free)
+        symbols = value_symbols(self._functions[field])
+        return tuple(symbols if symbols.ndim == 1 else map(tuple, symbols))
+
+    @property
+    def is_traced(self) -> bool:
+        """Whether it is all formulas: false only if it has a Python function that could not be traced."""
+        return not self._functions
 
     def _arguments(self) -> dict[str, Any]:
         return super()._arguments() | ({} if self.calculus == "ito" else {"calculus": self.calculus})
@@ -137,11 +175,20 @@ class SDE(Equation):
                 diffusion = mixed(diffusion, fixed if is_fixed else symbolic_factor(correlation))
             if self.calculus == "stratonovich":
                 drift = _ito_drift(names.symbols, drift, diffusion)
-            self._systems[free] = System(names.symbols, names.free_symbols(free), drift, diffusion, names.table_data)
+            self._systems[free] = System(
+                names.symbols,
+                names.free_symbols(free),
+                drift,
+                diffusion,
+                names.table_data,
+                tuple(self._functions.values()),
+                self.calculus == "stratonovich" and "diffusion" in self._functions,
+            )
         return self._systems[free]
 
     @property
     def ito_drift(self) -> tuple[Expr, ...]:
+        self.system().require_formulas("ito_drift:")
         return self.system().drift
 
     @property

@@ -2,8 +2,20 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
+import numpy as np
+import sympy
+
+from sde_math.common.errors import SDEMathError
+from sde_math.equations.python.function import PythonFunction
 from sde_math.formulas.primitives import Expr, is_smooth
+
+
+def value_symbols(function: PythonFunction) -> Any:
+    """What stands in the formulas for the values of a function that was not traced: an array in its shape."""
+    symbols = [sympy.Symbol(f"{function.field} {k}") for k in range(int(np.prod(function.shape)))]
+    return np.array(symbols, object).reshape(function.shape)
 
 
 @dataclass(frozen=True)
@@ -17,6 +29,21 @@ class System:
     diffusion: tuple[tuple[Expr, ...], ...]
     table_data: bytes = b""
     """The float64 values that the primitives `locate` and `fetch` read."""
+    functions: tuple[PythonFunction, ...] = ()
+    """Those that were not traced. The formulas then hold their `value_symbols`, and nothing can be derived."""
+    lacks_correction: bool = False
+    """The drift is still Stratonovich's, because the diffusion is such a function."""
+
+    def values_of(self, field: str) -> list[Expr]:
+        return [symbol for one in self.functions if one.field == field for symbol in value_symbols(one).flat]
+
+    def require_formulas(self, what: str, mend: str = "") -> None:
+        """Refuse `what`, such as "scheme: Milstein", if the equation has a function that was not traced."""
+        for function in self.functions:
+            raise SDEMathError(
+                f"{what} needs formulas, but the {function.field} is a Python function that could not be traced: "
+                f"{function.obstacle}. {mend}".strip()
+            )
 
     @property
     def n(self) -> int:

@@ -62,12 +62,14 @@ class Pilot:
 
 @lru_cache(maxsize=4)
 def pilot_of(scenario: Scenario) -> Pilot | None:
-    """None if even the shortest steps fail.
+    """None if even the shortest steps fail, or if the equation is not all formulas.
 
     The steps are refined until they resolve the equation; if that takes too many, the pilot
     covers only the beginning of the interval.
     """
     system = scenario.system
+    if system.functions:
+        return None
     r = max(r for r in (1, 2, 3) if expansion_of(system, "ito").within(r, _PILOT_WORK)) if scenario.smooth else 1
     step = step_of(system, ITO_SCHEMES[r])
     steps, length = _FEWEST_STEPS, (scenario.t1 - scenario.t0) / _FEWEST_STEPS

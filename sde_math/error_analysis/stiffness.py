@@ -6,7 +6,7 @@ import numpy as np
 
 from sde_math.common.arrays import Floats
 from sde_math.equations.system import System
-from sde_math.schemes.lambdified import lambdify_formulas
+from sde_math.schemes.calling import drift_at
 
 _NUDGE = 1e-6
 
@@ -28,6 +28,5 @@ def size_of(matrices: Floats) -> Floats:
 
 def drift_rates(system: System, state: Floats, time: float, parameters: Floats) -> Floats:
     """The size of the drift's Jacobian on each path, in 1/time."""
-    drift = lambdify_formulas(system.symbols, system.drift, system.free, system.table_data)
     with np.errstate(all="ignore"):
-        return size_of(with_jacobian(lambda x: drift.rows(*x, time, 0.0, *parameters), state)[1])
+        return size_of(with_jacobian(lambda x: drift_at(system, x, time, parameters), state)[1])

@@ -1,5 +1,6 @@
 """What every kind of scheme answers: step, cost, order and error."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from functools import cached_property
@@ -44,6 +45,9 @@ class ExactMoments(NamedTuple):
 
 class Method(ABC):
     """A scheme, applied to one run."""
+
+    evaluation = "formulas"
+    """Or how Python functions are called."""
 
     def __init__(self, run: Run, rules: Rules) -> None:
         self.run = run
@@ -105,6 +109,9 @@ class Method(ABC):
     def steps_taken(self, ends: Floats) -> Integers | None:
         """From the rows at the paths' ends (paths, rows), if they are not those of the grid."""
         return None
+
+    def most_check_seconds(self) -> float:
+        return math.inf
 
     def exact_moments(self, dynamics: Dynamics) -> ExactMoments | None:
         return None

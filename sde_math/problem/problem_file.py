@@ -11,7 +11,7 @@ from typing import Any
 
 import tomlkit
 
-from sde_math.common.errors import SDEMathError, choose, quoted
+from sde_math.common.errors import SDEMathError, choose, quoted, warn
 from sde_math.common.files import read_text, write_text
 from sde_math.common.settings import PathLike
 from sde_math.equations.linear import LinearSDE
@@ -77,11 +77,21 @@ class Problem:
 
     def save(self, path: PathLike) -> None:
         """Write the problem file. It carries the data of the equation's tables."""
+        self._require_formulas("a problem file")
         write_text(path, self.to_toml())
+
+    def _require_formulas(self, what: str) -> None:
+        if isinstance(self.equation, SDE):
+            self.equation.system().require_formulas(f"equation: {what}", "Keep your own script instead.")
 
     def to_toml(self) -> str:
         """The text of the problem file."""
         arguments = self.equation.arguments()
+        functions = [name for name in ("drift", "diffusion") if callable(arguments.get(name))]
+        remarks = [f"The {name} is a Python function, which is not in the file." for name in functions]
+        for name, remark in zip(functions, remarks):
+            del arguments[name]
+            warn(f"{remark} Keep your script, to repeat the run.")
         *own, (_, tables) = ((name, arguments.pop(name, {})) for name in _OWN_SECTIONS)
         kind = {"kind": "linear"} if isinstance(self.equation, LinearSDE) else {}
         sections = {
@@ -99,6 +109,7 @@ class Problem:
         # tomlkit writes the escape character as TOML 1.1 does, which Python's own reader refuses.
         text = re.sub(r"\\(.)", lambda m: r"\u001b" if m[1] == "e" else m[0], text)
         text = "\n" * text.startswith("[") + text + "".join(_table_text(*table) for table in tables.items())
+        text = "".join(f"# {remark}\n" for remark in remarks) + text
         return f"format = {self._format(text)}\n{text}"
 
     def _format(self, text: str) -> int:
@@ -117,6 +128,7 @@ class Problem:
 
     def to_python(self) -> str:
         """A script that solves this problem and draws it."""
+        self._require_formulas("a script")
         lines = ["import sde_math as sm", ""]
         if self.title:
             lines.append(f"title = {self.title!r}")

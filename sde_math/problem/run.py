@@ -19,7 +19,7 @@ from sde_math.integrals.noise import GivenNoise, SeededNoise, Source, read_seed,
 from sde_math.problem.declaring import declarations
 from sde_math.problem.grid import Grid
 from sde_math.problem.options import Options, option_name
-from sde_math.schemes.catalogue import CATALOGUE, DEFAULT_SCHEME, Scheme
+from sde_math.schemes.catalogue import CATALOGUE, DEFAULT_FUNCTION_SCHEME, DEFAULT_SCHEME, Scheme
 
 _PLAINLY = 6.0  # standard deviations
 _FAR_FROM_ONE = 1.3
@@ -44,7 +44,9 @@ class Run:
 
     @property
     def scheme(self) -> Scheme:
-        return CATALOGUE[self.options.scheme or DEFAULT_SCHEME]
+        return CATALOGUE[
+            self.options.scheme or (DEFAULT_SCHEME if self.equation.is_traced else DEFAULT_FUNCTION_SCHEME)
+        ]
 
     @property
     def keep(self) -> int:

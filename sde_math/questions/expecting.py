@@ -187,7 +187,8 @@ def _cheapest(base: Options, formula: Lambdified, tolerance: float, time_limit: 
     pilot, system = pilot_of(scenario), scenario.system
     stable = (scenario.t1 - scenario.t0) * (pilot.rate if pilot else 0.0) / _STABLE
     coarsest = _FIRST_STEPS * 2 ** math.ceil(math.log2(max(stable / _FIRST_STEPS, 1)))
-    finest = max(_FINEST_IN_TIME if any(entry.has(TIME) for entry in system.formulas) else _FINEST, coarsest)
+    has_time = system.functions or any(entry.has(TIME) for entry in system.formulas)
+    finest = max(_FINEST_IN_TIME if has_time else _FINEST, coarsest)
     ladders, failure = {}, None
     for name in _candidates(scenario):
         # A mean needs no Lévy area, so q is 0. A stop or a bound leaves the first order at best.
@@ -208,7 +209,7 @@ def _cheapest(base: Options, formula: Lambdified, tolerance: float, time_limit: 
 def _candidates(scenario: Scenario) -> list[str]:
     """Without areas, a higher order gains nothing where the noise does not commute, nor with rough formulas."""
     kind = noise_kind_of(scenario.system)
-    if kind == "general" or not scenario.smooth:
+    if kind == "general" or not scenario.smooth or scenario.system.functions:
         return ["euler"]
     is_cheap = expansion_of(scenario.system, "ito").within(3, CHEAP_WORK)
     return ["euler", *["milstein"] * (kind != "additive"), *["ito-1.5"] * is_cheap]

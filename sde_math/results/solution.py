@@ -86,6 +86,8 @@ class Solution:
     problem : Problem
         The equation and the settings that reproduce this result.
     backend : str
+    evaluation : str
+        "formulas"; or, for Python functions that were not traced, "all paths at once" or "path by path".
     seconds : float
 
     Examples
@@ -115,6 +117,7 @@ class Solution:
     error: ErrorEstimate | None = None
     observed: dict[str, Observed] = field(default_factory=dict)
     course: Course | None = None
+    evaluation: str = "formulas"
 
     @property
     def _course(self) -> Course:

@@ -87,6 +87,9 @@ CATALOGUE = {
 ALL_SCHEMES = tuple(CATALOGUE)
 SCHEMES = tuple(name for name, scheme in CATALOGUE.items() if scheme.kind == "taylor")
 DEFAULT_SCHEME = "ito-1.5"
+FUNCTION_SCHEMES = ("euler", "rk-1.0", "rk-1.5")
+"""For Python functions that were not traced, by rising order."""
+DEFAULT_FUNCTION_SCHEME = "rk-1.0"
 ITO_SCHEMES = {scheme.r: scheme for scheme in map(CATALOGUE.__getitem__, SCHEMES) if scheme.calculus == "ito"}
 
 

@@ -63,6 +63,7 @@ class Expansion:
     """All that is derived for one equation in one calculus. It grows on demand, and threads may share it."""
 
     def __init__(self, system: System, calculus: str) -> None:
+        system.require_formulas("equation: this")
         self.system = system
         self._drift_letter = L if calculus == "ito" else L_BAR
         self._lock = threading.RLock()

@@ -30,8 +30,8 @@ class Lambdified:
         codes = [part.__code__ for part in _parts(program)]
         data = np.frombuffer(program.table_data)
 
-        def bound(implementation: Callable[[Primitive], Callable[..., Any]]) -> Function:
-            names: dict[str, object] = {"inf": math.inf, "nan": math.nan}
+        def bound(implementation: Callable[[Primitive], Callable[..., Any]], **others: object) -> Function:
+            names: dict[str, object] = {"inf": math.inf, "nan": math.nan, **others}
             for name, primitive in PRIMITIVES.items():
                 function = implementation(primitive)
                 names[name] = partial(function, data=data) if primitive.reads_tables else function
@@ -39,6 +39,8 @@ class Lambdified:
 
         self.on_arrays = bound(lambda primitive: primitive.on_arrays)
         self.on_floats = bound(lambda primitive: primitive.on_floats)
+        self.on_floats_with = partial(bound, lambda primitive: primitive.on_floats)
+        """For a program that calls more than the primitives: it takes those functions by name."""
 
     def rows(self, *inputs: Any) -> Any:
         """The outputs as the rows of one array, without NumPy's warnings."""

@@ -61,7 +61,7 @@ def _left_out(step: Step, r: int, truncation: dict[Family, int], memory: float) 
 def step_bounds(
     step: Step, r: int, truncation: tuple[tuple[Family, int], ...], explicit: bool, memory: float
 ) -> StepBounds:
-    """`step` is an Itô scheme's, whose terms are trusted up to rank r. Errors of the drift line up for the time `memory`."""
+    """`step` is an Itô scheme's, trusted up to rank r. Errors of the drift line up for the time `memory`."""
     system = step.expansion.system
     terms = _left_out(step, r, {f: q for f, q in truncation if f in families_needing_q(step) and rank(f) <= r}, memory)
     nodes = tuple({node: None for _, _, vector in terms for signed in vector.values() for _, node in signed})

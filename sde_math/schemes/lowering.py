@@ -41,6 +41,14 @@ class FormulaGraph(Graph):
         self._bind(symbol, self.node_of(expression))
         return symbol
 
+    def values_of_call(self, function: str, arguments: Sequence[Expr], count: int) -> list[Expr]:
+        """Symbols for what a function that is no primitive returns. entry0, entry1, … take its result apart."""
+        result, symbols = self.call(function, *map(self.node_of, arguments)), []
+        for k in range(count):
+            symbols.append(sympy.Symbol(f"value {len(self._lowered)}"))
+            self._bind(symbols[-1], self.call(f"entry{k}", result))
+        return symbols
+
     def node_of(self, expression: Expr) -> Node:
         return self.lower(expression, clamped=not is_smooth(expression))
 

@@ -2,11 +2,13 @@
 
 import math
 from collections import Counter
+from dataclasses import replace
 from functools import lru_cache
 
 from sde_math.common.errors import SDEMathError
 from sde_math.equations.linear import LinearSDE
 from sde_math.equations.nonlinear import SDE
+from sde_math.equations.python.noise import sampled_noise_kind
 from sde_math.equations.system import System
 from sde_math.integrals.families import Family, Indices, truncated_families
 from sde_math.schemes.expansion import Expansion, Step, Vector, expansion_of
@@ -23,6 +25,7 @@ def noise_kind(equation: SDE | LinearSDE) -> str:
     -------
     str
         The first that holds of "additive" (B does not depend on x), "scalar" (m = 1), "commutative" and "general".
+        A Python function that was not traced is judged by its values at some points.
 
     Examples
     --------
@@ -38,6 +41,10 @@ def noise_kind(equation: SDE | LinearSDE) -> str:
 
 
 def noise_kind_of(system: System) -> str:
+    for function in system.functions:
+        if function.field == "diffusion":
+            return sampled_noise_kind(function)
+        system = replace(system, drift=system.symbols, functions=())  # the drift has no say
     variables = set(system.symbols)
     if not any(entry.free_symbols & variables for row in system.diffusion for entry in set(row)):
         return "additive"

@@ -73,6 +73,7 @@ def carry_out(plan: Plan) -> Solution:
         seed=run.seed,
         problem=Problem(run.equation, _reproducing_settings(plan)),
         backend=plan.resources.backend,
+        evaluation=plan.method.evaluation,
         seconds=0.0,
         error=error,
         observed={

@@ -73,6 +73,7 @@ def _feasible(asked: Asked, method: Method) -> Plan:
             run.paths,
             seconds,
             method.order().strong,
+            method.most_check_seconds(),
         )
     resources = replace(resources, seconds=resources.seconds + (check.seconds if check else 0.0))
     refuse_if_hopeless(resources, run)

@@ -37,7 +37,10 @@ class Events:
     begin: Program | None = None
     """From (x0…, t, √Δ, parameters…, a normal) to the rows."""
     after: Program | None = None
-    """From (x…, t, √Δ, parameters…, the other rows…, the x that the scheme proposes…) to the rows."""
+    """From (x…, t, √Δ, parameters…, the other rows…, the x that the scheme proposes…) to the rows.
+
+    A diffusion that is a Python function adds its values at x to these inputs.
+    """
 
     def following(self, step: Program) -> Program:
         """A scheme's step with these events after it: from (rows…, t, √Δ, parameters…, whatever else it takes)."""
@@ -98,7 +101,7 @@ def _after(rules: Rules, rows: Rows) -> Program:
     system, n = rules.system, rows.n
     old = [*system.symbols, *(sympy.Symbol(f"row {row}") for row in range(n, rows.eventful))]
     proposed = [sympy.Symbol(f"proposed {variable}") for variable in range(n)]
-    graph, further = _graph(system, [*old[n:], *proposed])
+    graph, further = _graph(system, [*old[n:], *proposed, *system.values_of("diffusion")])
     for variable, row in rows.unclamped:  # what the scheme saw was clamped, and what it carries is not
         proposed[variable] = graph.define(proposed[variable] + graph.define(old[row] - old[variable]))
     x, carried = _within_bounds(graph, rules.bounds, proposed)

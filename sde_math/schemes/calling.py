@@ -1,0 +1,118 @@
+"""The drift and the diffusion as numbers, where one or both come from a Python function."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from sde_math.common.arrays import Floats
+from sde_math.equations.python.batching import Batching, Caller
+from sde_math.equations.python.function import PythonFunction
+from sde_math.equations.system import System, value_symbols
+from sde_math.formulas.primitives import Expr
+from sde_math.schemes.lambdified import lambdified, lambdify_formulas
+from sde_math.schemes.lowering import program_of_formulas
+from sde_math.schemes.program import Program
+
+_NUDGE = 1e-5  # about the cube root of rounding, which suits a central difference
+
+
+def evaluated(program: Program, inputs: list[Any], like: Floats) -> Floats:
+    """The outputs as rows, with the axis for paths if `like` has it."""
+    function = lambdified(program)
+    rows: Floats = function.rows(*inputs) if like.ndim > 1 else np.array(function.on_arrays(inputs))
+    return rows
+
+
+@dataclass(frozen=True)
+class Part:
+    """The drift or the diffusion: a function, formulas, or formulas of the function's values."""
+
+    shape: tuple[int, ...]
+    function: PythonFunction | None
+    batching: Batching
+    program: Program | None
+    """From (x…, t, √Δ, parameters…, the function's values…)."""
+
+    @classmethod
+    def of(cls, system: System, field: str, batchings: Mapping[str, Batching]) -> "Part":
+        formulas = np.array(getattr(system, field), object)
+        function = next((one for one in system.functions if one.field == field), None)
+        values: tuple[Expr, ...] = tuple(value_symbols(function).flat) if function else ()
+        program = None
+        if tuple(formulas.flat) != values:
+            inputs = (*system.free, *values)
+            program = program_of_formulas(system.symbols, list(formulas.flat), inputs, system.table_data)
+        return cls(formulas.shape, function, batchings.get(field, Batching()), program)
+
+
+@dataclass(frozen=True)
+class Parts:
+    """All that a worker needs to evaluate an equation."""
+
+    drift: Part
+    diffusion: Part
+    lacks_correction: bool
+    clamp: Program | None = None
+    """From (x…, t, √Δ, parameters…) to x within its bounds."""
+
+    @classmethod
+    def of(cls, system: System, batchings: Mapping[str, Batching], clamp: Program | None = None) -> "Parts":
+        drift, diffusion = (Part.of(system, field, batchings) for field in ("drift", "diffusion"))
+        return cls(drift, diffusion, system.lacks_correction, clamp)
+
+
+class CalledCoefficients:
+    """For one thread, which sets `constants` before each step."""
+
+    def __init__(self, parts: Parts, *, is_forgiving: bool) -> None:
+        self._parts = parts
+        self.constants: list[Any] = []
+        """√Δ and the free parameters."""
+        self.written_diffusion: Any = None
+        """What the diffusion's function last gave, before the noises were correlated."""
+        self._drift, self._diffusion = (
+            part.function and Caller(part.function, part.batching, is_forgiving=is_forgiving)
+            for part in (parts.drift, parts.diffusion)
+        )
+
+    def _finished(self, part: Part, values: Any, x: Floats, t: Any) -> Any:
+        if part.program is None:
+            return values
+        inputs = [*x, t, *self.constants, *(() if values is None else values.reshape(-1, *x.shape[1:]))]
+        return evaluated(part.program, inputs, x).reshape(part.shape + x.shape[1:])
+
+    def drift(self, x: Floats, t: Any) -> Any:
+        drift = self._finished(self._parts.drift, self._drift and self._drift(x, t), x, t)
+        return drift + self._correction(x, t) if self._parts.lacks_correction else drift
+
+    def diffusion(self, x: Floats, t: Any) -> Any:
+        self.written_diffusion = values = self._diffusion and self._diffusion(x, t)
+        return self._finished(self._parts.diffusion, values, x, t)
+
+    def support(self, x: Floats) -> Floats:
+        return x if self._parts.clamp is None else evaluated(self._parts.clamp, [*x, 0.0, *self.constants], x)
+
+    def _correction(self, x: Floats, t: Any) -> Any:
+        """½ Σ (Bⱼ·∇)Bⱼ, by central differences along each column."""
+        columns, total = self.diffusion(x, t), 0.0
+        for j in range(columns.shape[1]):
+            column = columns[:, j]
+            # So far that no variable moves by much of its own size, nor of what the noise adds to it in a step.
+            sizes = np.abs(x) + 1e-2 * self.constants[0] * np.abs(column) + 1e-300
+            nudge = _NUDGE / np.maximum((np.abs(column) / sizes).max(axis=0), 1e-100)
+            up, down = (self.diffusion(self.support(x + way * column), t)[:, j] for way in (nudge, -nudge))
+            total = total + (up - down) / (4 * nudge)
+        return total
+
+
+def drift_at(system: System, x: Floats, time: float, parameters: Floats) -> Floats:
+    """Of any equation, at the states (n, …). NaN where it has no value."""
+    if not system.functions:
+        formulas = lambdify_formulas(system.symbols, system.drift, system.free, system.table_data)
+        return np.asarray(formulas.rows(*x, time, 0.0, *parameters))
+    coefficients = CalledCoefficients(Parts.of(system, {}), is_forgiving=True)
+    coefficients.constants = [1.0, *(np.broadcast_to(row, x.shape[1:]).ravel() for row in parameters)]
+    with np.errstate(all="ignore"):
+        return np.reshape(coefficients.drift(x.reshape(len(x), -1), np.float64(time)), x.shape)
