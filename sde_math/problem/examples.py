@@ -9,7 +9,7 @@ from sde_math.problem.problem_file import Problem, load_problem
 
 def example_files() -> dict[str, Path]:
     """The files by example name. A number in front of each file name sets the order."""
-    files = sorted(bundled("resources", "examples").glob("*.toml"))
+    files = sorted(bundled("resources", "examples").glob("*.toml"), key=lambda path: int(path.stem.partition("-")[0]))
     return {path.stem.partition("-")[2]: path for path in files}
 
 
