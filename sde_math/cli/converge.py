@@ -2,12 +2,15 @@
 
 from argparse import ArgumentParser, Namespace
 
+from sde_math.accuracy.claimed_solution import check_solution
 from sde_math.accuracy.convergence import convergence
 from sde_math.accuracy.requests import StudyOptions
 from sde_math.cli.console import showing_progress
 from sde_math.cli.flags import add_flags_of, settings_of
 from sde_math.cli.inputs import get_ready, problem_of
 from sde_math.cli.outputs import hand_over
+from sde_math.problem.grid import read_interval
+from sde_math.problem.options import Interval
 from sde_math.problem.readers import require_nonlinear
 
 
@@ -19,6 +22,12 @@ def run(given: Namespace) -> int:
     with showing_progress(quiet=given.quiet):
         problem = problem_of(given)
         get_ready(given, (".csv",))
+        sde = require_nonlinear(problem.equation)
         stored = problem.run | {"paths": None}  # the file's paths describe one run, not a study
-        study = convergence(require_nonlinear(problem.equation), **settings_of(StudyOptions, stored, given))
+        settings = settings_of(StudyOptions, stored, given)
+        if problem.exact and given.exact is None and given.refinement is None:
+            interval = Interval(t0=settings.get("t0", 0), t1=settings.get("t1"))  # type: ignore[arg-type]
+            check_solution(sde, problem.exact, *read_interval(interval.t0, interval.t1))
+            settings["exact"] = problem.exact
+        study = convergence(sde, **settings)
     return hand_over(given, [study], study.save, lambda: study.plot(problem.title))

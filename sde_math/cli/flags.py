@@ -6,6 +6,7 @@ from typing import Any
 
 from sde_math.problem.declaring import Declaration, Declared, written_options
 from sde_math.problem.options import flag_of
+from sde_math.problem.readers import read_times
 
 
 def add_flag(command: ArgumentParser, declared: Declaration) -> None:
@@ -30,6 +31,8 @@ def settings_of(kind: type[Declared], stored: Mapping[str, Any], given: Namespac
     """What a file has stored of these options, overridden by the flags."""
     declared = written_options(kind)
     settings = {name: value for name, value in stored.items() if name in declared}
+    if "times" in stored and "times" not in declared and "t1" not in stored:  # the file's run ends at its last time
+        settings["t1"] = read_times(stored["times"], "times")[-1]
     if getattr(given, "c", None) is not None:  # a q in the file would silence --c
         settings.pop("q", None)
     for name, one in declared.items():

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from sde_math.cli.outputs import check_outputs
 from sde_math.common.errors import SDEMathError, quoted
+from sde_math.formulas.formula import read_number
 from sde_math.legendre.exchange import prepare
 from sde_math.problem.problem_file import Problem
 from sde_math.results.opening import open_problem
@@ -18,8 +19,16 @@ def problem_of(given: Namespace) -> Problem:
         if not equals:
             raise SDEMathError(f"--set: {quoted(assignment)} is not NAME=VALUE.")
         values[problem.equation.declarations.parameter_key(name, "--set")] = value
+    if given.x0 or _moves_t0(problem, given):  # the exact solution is that from the file's own start
+        problem = replace(problem, exact=[])
     start = {"x0": given.x0} if given.x0 else {}
     return replace(problem, equation=problem.equation.with_parameters(values, **start)) if values or start else problem
+
+
+def _moves_t0(problem: Problem, given: Namespace) -> bool:
+    if not problem.exact or given.t0 is None:
+        return False
+    return read_number(given.t0 or 0, "t0") != read_number(problem.run.get("t0", 0), "t0")
 
 
 def get_ready(given: Namespace, data_suffixes: tuple[str, ...]) -> None:

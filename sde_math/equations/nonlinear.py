@@ -13,6 +13,7 @@ from sde_math.common.errors import choose
 from sde_math.equations.argument_types import Bounds, Formulas, Function, Matrix, Name, Tables, Vector
 from sde_math.equations.base import Equation
 from sde_math.equations.bounds import Bound, bounds_of, read_bounds
+from sde_math.equations.converting import converted
 from sde_math.equations.correlation import Rows, correlation_entries, mixed, numeric_factor, symbolic_factor
 from sde_math.equations.declarations import Declarations, Free
 from sde_math.equations.python.function import PythonFunction, is_function
@@ -185,6 +186,26 @@ class SDE(Equation):
                 self.calculus == "stratonovich" and "diffusion" in self._functions,
             )
         return self._systems[free]
+
+    def converted(self, calculus: str) -> SDE:
+        """The same process, written in that sense: the drift gains or loses its correction.
+
+        Parameters
+        ----------
+        calculus : {"ito", "stratonovich"}
+
+        Returns
+        -------
+        SDE
+            All but the drift stays. Where the correction needs the slope of a table u, it adds the table u_slope.
+
+        Examples
+        --------
+        >>> import sde_math as sm
+        >>> sm.SDE("mu*x", "sigma*x", 1, {"mu": 1, "sigma": 2}).converted("stratonovich").arguments()["drift"]
+        ['mu*x - sigma^2*x/2']
+        """
+        return converted(self, read_calculus(calculus))
 
     @property
     def ito_drift(self) -> tuple[Expr, ...]:

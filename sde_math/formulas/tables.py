@@ -41,6 +41,11 @@ class Table:
         left, value, slope = (call("fetch", place, sympy.Integer(start + run * (len(self.at) + 1))) for run in range(3))
         return value + product(slope, argument - left) if self.between == "linear" else value
 
+    def slope(self) -> "Table":
+        """Of a linear table. It is 0 outside the range, which takes one more point in front."""
+        before = self.at[0] - max(self.at[-1] - self.at[0], abs(self.at[0])) * 1e-9
+        return Table(np.r_[before, self.at], np.r_[0, np.diff(self.values) / np.diff(self.at), 0], "step")
+
     def plain(self) -> dict[str, Any]:
         return {"at": self.at.tolist(), "values": self.values.tolist(), "between": self.between}
 
