@@ -36,6 +36,7 @@ if TYPE_CHECKING:
     from sde_math.schemes.catalogue import SCHEMES as SCHEMES
     from sde_math.schemes.catalogue import truncation as truncation
     from sde_math.schemes.structure import noise_kind as noise_kind
+    from sde_math.showing.pages import scheme_latex as scheme_latex
     from sde_math.solving.solver import Estimate as Estimate
     from sde_math.solving.solver import estimate as estimate
     from sde_math.solving.solver import solve as solve
@@ -64,6 +65,7 @@ _NAMES_BY_MODULE = {
     "questions.sweeping": ("sweep",),
     "questions.swept": ("Sweep",),
     "results.solution": ("Observed", "Solution"),
+    "showing.pages": ("scheme_latex",),
     "solving.solver": ("Estimate", "estimate", "solve"),
 }
 _MODULE_OF = {name: module for module, names in _NAMES_BY_MODULE.items() for name in names}

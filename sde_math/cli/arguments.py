@@ -28,6 +28,7 @@ def parse(arguments: list[str]) -> argparse.Namespace:
     opening.add_argument("problem", nargs="?", help=_PROBLEM_HELP)
     for name in _WORK:
         _add_work(commands, name, arguments[0].strip().lower() if arguments else None)
+    _add_show(commands)
     examples = commands.add_parser("examples", help="list the examples, or print the file of one")
     examples.add_argument("name", nargs="?")
     _add_coefficients(commands)
@@ -55,6 +56,14 @@ def _add_work(commands: Any, name: str, wanted: str | None) -> None:
     else:
         command.add_argument("--plot", metavar="FILE", help="write a picture: .png, .svg or .pdf")
     command.add_argument("--quiet", action="store_true", help="show no progress")
+
+
+def _add_show(commands: Any) -> None:
+    summary = "write out the equation in both senses, and a scheme's step for it"
+    command = commands.add_parser("show", help=summary, description=f"{summary.capitalize()}.")
+    command.add_argument("problem", help=_PROBLEM_HELP)
+    command.add_argument("--scheme", help="any that run takes, such as milstein (the file's)")
+    command.add_argument("--latex", action="store_true", help="print LaTeX, which needs the package amsmath")
 
 
 def _add_coefficients(commands: Any) -> None:

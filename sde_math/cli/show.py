@@ -1,0 +1,17 @@
+"""sde-math show"""
+
+from argparse import Namespace
+
+from sde_math.results.opening import open_problem
+from sde_math.schemes.catalogue import DEFAULT_SCHEME
+from sde_math.showing.lines import as_latex, as_text
+from sde_math.showing.pages import require_scheme, scheme_sections
+from sde_math.showing.senses import both_senses
+
+
+def run(given: Namespace) -> int:
+    problem = open_problem(given.problem)
+    sde = require_scheme(problem.equation)
+    step = scheme_sections(sde, problem.run.get("scheme", DEFAULT_SCHEME) if given.scheme is None else given.scheme)
+    print((as_latex if given.latex else as_text)([*both_senses(sde), *step]), end="")
+    return 0

@@ -1,0 +1,146 @@
+"""A scheme written out for the user's equation, beside that equation in both senses."""
+
+from collections.abc import Sequence
+
+from PyQt5.QtCore import QSize, Qt
+from PyQt5.QtGui import QPaintEvent
+from PyQt5.QtWidgets import QApplication, QComboBox, QDialog, QFrame, QWidget
+
+from sde_math.equations.nonlinear import SDE
+from sde_math.gui.tasks import Task
+from sde_math.gui.widgets.basics import (
+    Banner,
+    button,
+    card,
+    column,
+    holder,
+    label,
+    resize_within_screen,
+    row,
+    scrolling,
+)
+from sde_math.gui.widgets.typeset import Typeset
+from sde_math.schemes.catalogue import CATALOGUE, read_scheme
+from sde_math.showing.lines import CORRECTION, Line, Section, as_latex
+from sde_math.showing.pages import scheme_sections
+from sde_math.showing.senses import both_senses
+
+_ZOOM, _INDENT, _USUAL_HEIGHT = 0.8, 24, 36
+_MARK = "QFrame#correction { background: #FFF3D6; border-radius: 6px; }"
+
+
+class _Formula(Typeset):
+    """Set flush left, and only once it is seen: typesetting hundreds of lines would take many seconds."""
+
+    def __init__(self, line: Line) -> None:
+        super().__init__(zoom=_ZOOM)
+        self._waiting: str | None = line.tex
+        self.setAccessibleName(line.text)
+
+    def sizeHint(self) -> QSize:
+        return QSize(100, _USUAL_HEIGHT) if self._waiting else super().sizeHint()
+
+    def minimumSizeHint(self) -> QSize:
+        return QSize(50, self.sizeHint().height())
+
+    def paintEvent(self, event: QPaintEvent | None) -> None:
+        if tex := self._waiting:
+            self._waiting = None
+            self.show_formula(tex)
+            self.setToolTip(self.accessibleName())
+            self.setMaximumWidth(int(self._path.boundingRect().width() * _ZOOM) + 6)
+        super().paintEvent(event)
+
+
+def _line(line: Line) -> QWidget:
+    frame, lines = QFrame(), column(_Formula(line), spacing=0)
+    if line.more:
+        rest = holder(column(*map(_Formula, line.more), spacing=0))
+        closed = f"Show the rest of this term ({len(line.more)} more)"
+
+        def toggle() -> None:
+            rest.setVisible(rest.isHidden())
+            fold.setText(closed if rest.isHidden() else "Fold this term")
+
+        fold = button(closed, toggle, "step")
+        fold.setAutoDefault(False)
+        rest.setContentsMargins(_INDENT, 0, 0, 0)
+        rest.hide()
+        lines.addWidget(rest)
+        lines.addLayout(row(fold, None))
+    if line.is_correction:
+        frame.setObjectName("correction")
+        lines.addWidget(label(CORRECTION, "hint"))
+    lines.setContentsMargins(_INDENT * line.continues + 4, 0, 0, 4 * line.is_correction)
+    frame.setLayout(lines)
+    return frame
+
+
+def _cards(sections: Sequence[Section]) -> QWidget:
+    def shown(item: str | Line) -> QWidget:
+        return label(item, "hint", wrap=True) if isinstance(item, str) else _line(item)
+
+    cards = (
+        card(label(one.title, "heading", wrap=True), column(*map(shown, one.items), spacing=2)) for one in sections
+    )
+    return holder(column(*cards, None))
+
+
+class SchemeDialog(QDialog):
+    def __init__(self, parent: QWidget, sde: SDE, scheme: str) -> None:
+        super().__init__(parent)
+        self.setWindowTitle("The scheme for this equation")
+        self.setStyleSheet(_MARK)
+        self._sde = sde.snapshot()
+        self._sections: list[Section] = []
+        self.task = Task(self)
+        self.choice = QComboBox()
+        self.choice.setAccessibleName("Scheme")
+        self.choice.setMaxVisibleItems(len(CATALOGUE))
+        for one in CATALOGUE.values():
+            self.choice.addItem(one.label, one.name)
+        self.choice.setCurrentIndex(self.choice.findData(read_scheme(scheme).name))
+        self.banner, self._status = Banner(), label(role="hint")
+        self.copy = button("Copy as LaTeX", self._copy, "primary")
+        self._step, self._senses = scrolling(), scrolling()
+        sides = row(self._step, self._senses)
+        sides.setStretch(0, 3)
+        sides.setStretch(1, 2)
+        close = button("Close", self.reject)
+        layout = column(row(label("Scheme"), self.choice, self._status, None, self.copy, close), self.banner, sides)
+        layout.setContentsMargins(14, 14, 14, 14)
+        self.setLayout(layout)
+        self.setWindowFlag(Qt.WindowType.WindowMaximizeButtonHint)
+        resize_within_screen(self, 1100, 760)
+        self.choice.currentIndexChanged.connect(self._derive)
+        self.task.succeeded.connect(self._show)
+        self.task.failed.connect(self._fail)
+        self.finished.connect(self.task.cancel)
+        self._derive()
+
+    def _derive(self) -> None:
+        sde, scheme = self._sde, self.choice.currentData()
+        self.copy.setEnabled(False)
+        self.banner.say(None)
+        self._status.setText("Deriving…")
+        self._step.setWidget(QWidget())
+        self.task.start(lambda: (both_senses(sde), scheme_sections(sde, scheme)))
+
+    def _show(self, sections: tuple[list[Section], list[Section]]) -> None:
+        senses, (general, meanings, own) = sections
+        self._sections = [*senses, general, meanings, own]
+        # The user's own step comes before the small print, so that it is seen without scrolling.
+        self._step.setWidget(_cards([general, own, meanings]))
+        if not self._senses.widget():
+            self._senses.setWidget(_cards(senses))
+        self._status.clear()
+        self.copy.setEnabled(True)
+
+    def _fail(self, message: str) -> None:
+        self._status.clear()
+        self.banner.say(message, "error")
+
+    def _copy(self) -> None:
+        if clipboard := QApplication.clipboard():
+            clipboard.setText(as_latex(self._sections))
+            self._status.setText("Copied.")

@@ -1,0 +1,1 @@
+"""A scheme written out for one equation, as text and as LaTeX."""
