@@ -168,6 +168,24 @@ def test_every_example_runs_without_failure_and_survives_saving(name, tmp_path):
     assert sm.load_problem(tmp_path / "saved.toml") == problem
 
 
+def test_a_list_with_decimal_commas_gets_a_warning(recwarn):
+    problem_from_toml(TEXT + "[sweep]\nk = [0,1,2]", "test")
+    assert not recwarn
+    with pytest.warns(sm.SDEMathWarning, match="whole numbers"):
+        problem_from_toml(TEXT + "[sweep]\nk = [0,1, 0,25]", "test")
+
+
+def test_examples_come_in_the_order_of_their_numbers():
+    numbers = [int(path.name.partition("-")[0]) for path in example_files().values()]
+    assert numbers == list(range(1, len(numbers) + 1)) and len(numbers) > 9
+
+
+def test_the_sweep_example_gives_the_mean_that_it_promises():
+    problem = sm.example("logistic")
+    swept = sm.sweep(problem.equation, problem.sweep, **problem.run | {"check": False})
+    assert swept.mean[:, 0] == pytest.approx(100 * (1 - swept.values["sigma"] ** 2 / 2), rel=0.1)
+
+
 def test_a_full_disk_leaves_the_earlier_file_whole(tmp_path, monkeypatch):
     path = tmp_path / "problem.toml"
     PROBLEM.save(path)

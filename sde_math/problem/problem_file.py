@@ -33,6 +33,7 @@ _OWN_SECTIONS = ("parameters", "definitions", "bounds", "tables")
 """Arguments of the equation that have a section to themselves."""
 _SECTIONS = ("format", "title", "description", "equation", *_OWN_SECTIONS, "run", "exact", "sweep", "expect", "chart")
 _KINDS: dict[str, type[SDE] | type[LinearSDE]] = {"nonlinear": SDE, "linear": LinearSDE}
+_DECIMAL_COMMAS = re.compile(r"\[ *-?\d++,\d++(?:, +-?\d++,\d++)++ *\]")
 _LONG_DOTTED_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){50}""")
 VIEWS = ("trajectories", "mean", "variance", "phase", "histogram", "stopping")
 
@@ -206,6 +207,8 @@ def _document(text: str) -> dict[str, Any]:
     # The TOML reader takes quadratic time over a long dotted key.
     if _LONG_DOTTED_KEY.search(text):
         raise SDEMathError("has a key that is nested too deeply. Is it a problem file?")
+    if found := _DECIMAL_COMMAS.search(text):  # valid TOML, but hardly what was meant
+        warn(f"{quoted(found[0])} is read as whole numbers, with every comma between two. Write decimals with a point.")
     try:
         try:
             return tomllib.loads(text)
