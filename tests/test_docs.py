@@ -27,9 +27,18 @@ def test_python_examples(page, tmp_path, monkeypatch):
     assert not names["solution"].failed.any()
 
 
+def test_recipes_give_the_values_in_their_comments(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    code = "\n".join(blocks("docs/recipes.md", "python"))
+    exec(code, {})
+    printed = [float(line.split()[0]) for line in capsys.readouterr().out.splitlines()]
+    promised = re.findall(r"^print\(.*# (-?[\d.]+)", code, re.MULTILINE)
+    assert len(printed) > 9 and printed == pytest.approx(list(map(float, promised)), rel=0.1)
+
+
 def test_problem_files():
     problems = [problem_from_toml(text, "docs") for text in blocks("docs/problem-file.md", "toml")]
-    assert [sm.solve(problem.equation, **problem.run).t[-1] for problem in problems] == [1, 2, 100]
+    assert [sm.solve(problem.equation, **problem.run).t[-1] for problem in problems] == [1, 2, 1, 100]
 
 
 @pytest.mark.parametrize("page", ["docs/commands.md", "docs/coefficients.md"])
