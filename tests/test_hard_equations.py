@@ -136,10 +136,10 @@ def test_workers_back_ends_and_other_paths_change_no_adaptive_path():
 
 
 def test_van_der_pol_needs_under_half_the_steps_for_the_same_error():
-    run = {"t1": 20, "paths": 40, "seed": 1, "check": False}
-    adaptive, truth = (sm.solve(VAN_DER_POL, **run, dt=0.1, rtol=tol, atol=tol) for tol in (1e-4, 4e-6))
-    steps = 2 * adaptive.steps_taken.mean()
-    fixed = sm.convergence(VAN_DER_POL, "ito-1.5", t1=20, dts=[20 / round(steps)], paths=40, seed=1, refinement=4)
+    run = {"t1": 20, "paths": 400, "seed": 1}
+    adaptive, truth = (sm.solve(VAN_DER_POL, **run, dt=0.1, rtol=rtol, check=False) for rtol in (1e-3, 1e-4))
+    dt = 20 / round(2 * adaptive.steps_taken.mean())
+    fixed = sm.convergence(VAN_DER_POL, "ito-1.5", dts=[dt], refinement=4, **run)
     assert rms(adaptive.final - truth.final) < fixed.errors["ito-1.5"][0]
 
 

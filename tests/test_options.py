@@ -29,9 +29,10 @@ SAMPLES = {
     "scheme": "milstein", "t0": 0.25, "t1": 2, "dt": 0.125, "c": 3, "q": {"00": 2}, "paths": 3, "seed": 7, "keep": 2,
     "save_every": 2, "hold": "smooth", "backend": "numpy", "workers": 1, "time_limit": 99, "times": [0.5, 1],
     "observe": {"e": "max(x1, 0)^2"}, "stop": "x1 >= 3", "check": False, "theta": 0.75, "rtol": 0.05, "atol": 0.05,
+    "areas": "sampled", "area_terms": 3, "substeps": 2,
 }  # fmt: skip
 BASE = {"t1": 1, "dt": 0.25, "paths": 5, "seed": 1}
-NEEDS = {"theta": {"scheme": "implicit-euler"}}
+NEEDS = {"theta": {"scheme": "implicit-euler"}, "area_terms": {"areas": "sampled"}}
 
 
 @pytest.mark.parametrize("name", written_options(Options))

@@ -46,7 +46,7 @@ class Advice:
     Attributes
     ----------
     settings : dict
-        Scheme, dt and q, for `solve(sde, t1=…, **settings)`.
+        Scheme, dt, q and any sampled areas, for `solve(sde, t1=…, **settings)`.
     steps : int
     error : float
         The RMS error to expect at t1.
@@ -72,9 +72,10 @@ class Advice:
         return f"<Advice: {self}>"
 
     def __str__(self) -> str:
+        areas = " and sampled Lévy areas" if "areas" in self.settings else ""
         return (
             f"{CATALOGUE[self.settings['scheme']].label} with dt = {self.settings['dt']:.6g} "
-            f"({counted(self.steps, 'step')}): RMS error at t1 about {self.error:.1e}, "
+            f"({counted(self.steps, 'step')}){areas}: RMS error at t1 about {self.error:.1e}, "
             f"{'measured on pilot paths' if self.measured else 'extrapolated from coarser pilot runs'}"
         )
 
@@ -121,9 +122,11 @@ class _Advisor:
         self._sde, self._paths = options.sde, options.paths
         self._time_limit = options.time_limit or _DEFAULT_TIME_LIMIT
         start, end = read_interval(options.t0, options.t1)
-        light = {"keep": 0, "save_every": MOST, "seed": 0, "time_limit": 1e30, "check": False}
+        light = {"keep": 0, "save_every": MOST, "seed": 0, "time_limit": 1e30, "check": False, "areas": "series"}
         self._options = options.as_kind(Options, equation=options.sde, dt=end - start, **light)
-        self._candidates = Candidates(Scenario.of(read_run(self._options)), options.paths)
+        self._candidates = Candidates(
+            Scenario.of(read_run(self._options)), options.paths, may_sample=options.areas == "sampled"
+        )
         self._measurements: list[_Measurement] = []
         self._spent = 0.0
 

@@ -14,10 +14,11 @@ from sde_math.error_analysis.error_model import ErrorModel, error_model
 from sde_math.error_analysis.frontier import frontier
 from sde_math.error_analysis.pilot import CHEAP_WORK, pilot_of
 from sde_math.error_analysis.scenario import Scenario
+from sde_math.error_analysis.truncating import with_sampled_areas
 from sde_math.integrals.families import LEVY, Truncation, by_name, truncated_families
 from sde_math.schemes.catalogue import CATALOGUE, ITO_SCHEMES, Scheme
 from sde_math.schemes.expansion import expansion_of, step_of
-from sde_math.schemes.structure import noise_kind_of
+from sde_math.schemes.structure import families_needing_q, noise_kind_of
 from sde_math.solving.plan import Plan
 
 _MOST_STEPS = 10**9
@@ -36,18 +37,20 @@ class Candidate:
     modelled_error: float
     """RMS, before any correction by measurement."""
     seconds: float
+    area_terms: int | None = None
 
     @property
     def settings(self) -> dict[str, Any]:
-        return {"scheme": self.scheme.name, "dt": self.dt} | (
-            {"q": by_name(self.truncation)} if self.truncation else {}
-        )
+        q = {"q": by_name(self.truncation)} if self.truncation else {}
+        areas = {} if self.area_terms is None else {"areas": "sampled", "area_terms": self.area_terms}
+        return {"scheme": self.scheme.name, "dt": self.dt} | q | areas
 
 
 class Candidates:
     """Only Itô schemes: with exact integrals a Stratonovich scheme is the same, and truncated it is biased."""
 
-    def __init__(self, scenario: Scenario, paths: int) -> None:
+    def __init__(self, scenario: Scenario, paths: int, *, may_sample: bool) -> None:
+        self._may_sample = may_sample
         self._system, self._span, self._paths = scenario.system, scenario.t1 - scenario.t0, paths
         self._backend = "numba" if NUMBA.is_available else "numpy"
         self._models: dict[Scheme, ErrorModel] = {}
@@ -88,7 +91,11 @@ class Candidates:
             self._fewest_steps[scheme] = max(self._fewest_steps[scheme], steps)
 
     def cheapest(self, error: float) -> Candidate | None:
-        found = (self._cheapest_of(scheme, (error / self._corrections[scheme]) ** 2) for scheme in self._models)
+        found = (
+            self._cheapest_of(scheme, (error / self._corrections[scheme]) ** 2, sampled)
+            for scheme in self._models
+            for sampled in {False, self._may_sample and LEVY in families_needing_q(step_of(self._system, scheme))}
+        )
         return min(filter(None, found), key=lambda candidate: candidate.seconds, default=None)
 
     def implicit(self, error: float, plan_of: Callable[[dict[str, Any], int], Plan]) -> Iterator[Candidate]:
@@ -107,7 +114,7 @@ class Candidates:
             yield Candidate(scheme, steps, self._span / steps, plan.method.truncation, error, seconds)
             steps *= 2
 
-    def _cheapest_of(self, scheme: Scheme, allowed: float) -> Candidate | None:
+    def _cheapest_of(self, scheme: Scheme, allowed: float, sampled: bool) -> Candidate | None:
         model, step = self._models[scheme], step_of(self._system, scheme)
         counts = range(self._fewest_steps[scheme], _MOST_STEPS)
         fewest = counts.start + bisect_left(
@@ -118,19 +125,22 @@ class Candidates:
             checkpoint()
             dt = self._span / steps
             choices, own = (
-                frontier(model, step, self._system.m, dt, {}, _HIGHEST_Q, self._backend),
+                frontier(model, step, dt, {}, _HIGHEST_Q, self._backend, sampled=sampled),
                 model.own_error(dt),
             )
             index = choices.first_within(allowed - own)
             if index is None or own + steps * model.rounding / 1e4 > allowed:
                 continue
             truncation = dict.fromkeys(truncated_families(scheme.r), 0) | choices.truncation(index)
-            seconds = taylor_workload(step, truncation).seconds(self._backend, steps, self._paths)
+            truncation, terms = (
+                with_sampled_areas(truncation, scheme.r, self._system.m) if sampled else (truncation, None)
+            )
+            seconds = taylor_workload(step, truncation, area_terms=terms).seconds(self._backend, steps, self._paths)
             seconds += _SECONDS_PER_COEFFICIENT * sum(
                 (q + 1) ** len(f) for f, q in truncation.items() if f != LEVY and q
             )
             if best is None or seconds < best.seconds:
-                best = Candidate(scheme, steps, dt, truncation, math.sqrt(own + choices.errors[index]), seconds)
+                best = Candidate(scheme, steps, dt, truncation, math.sqrt(own + choices.errors[index]), seconds, terms)
             elif seconds > 2 * best.seconds:
                 break
             if index == 0:

@@ -16,7 +16,7 @@ from sde_math.accuracy.study import Study
 from sde_math.common.arrays import Z95, Flags, Floats
 from sde_math.common.errors import SDEMathError, collecting_warnings, warn
 from sde_math.common.progress import monitoring, note, part_of
-from sde_math.common.wording import duration
+from sde_math.common.wording import duration, worded
 from sde_math.costs.resources import seconds_here
 from sde_math.error_analysis.scenario import Scenario
 from sde_math.integrals.families import by_name
@@ -75,7 +75,9 @@ def convergence(options: StudyOptions) -> Study:
             if {plan.resources.backend for plan in plans} == {"numpy", "numba"}:  # their times are compared
                 runs = (replace(plan.run, options=replace(plan.run.options, backend="numba")) for plan in plans)
                 plans = list(map(make_plan, runs))
-            trial = Trial(sde, plans, SeededNoise(seed), closed_form, options.refinement)
+            trial = Trial(
+                sde, plans, SeededNoise(seed), closed_form, options.refinement, exact_integrals=options.exact_integrals
+            )
             _refuse_if_too_long(trial, paths, options.seconds_allowed)
             jobs = trial.jobs
         note(f"Convergence study: {', '.join(names)}; dt = {', '.join(f'{g.dt:g}' for g in grids)}; seed {seed}")
@@ -85,9 +87,20 @@ def convergence(options: StudyOptions) -> Study:
             with part_of(_STAGE, first / paths, stop / paths, _STAGE):
                 sums.add(trial.squares(range(first, stop), _STAGE))
         with part_of("Timing the schemes"):
-            seconds = np.array([_seconds(plan, job) * paths / len(job.paths) for plan, job in zip(plans, jobs)])
-        study = _summary(names, grids, plans, trial, sums, seconds, paths, seed)
+            seconds = np.array([_seconds(plan, job) * paths / len(job.paths) for plan, job in zip(trial.plans, jobs)])
+        study = _summary(names, grids, trial.plans, trial, sums, seconds, paths, seed)
+        if options.exact_integrals:
+            added = np.reshape([plan.method.truncation_error() for plan in plans], (len(names), -1))
+            study = replace(study, truncation_errors=dict(zip(names, added)))
         return replace(study, warnings=list(warnings))
+
+
+def _offer_of_joining() -> str:
+    return worded(
+        library="use exact_integrals=True",
+        command="use --exact-integrals",
+        window="tick “Leave out truncation's error”",
+    )
 
 
 def _refuse_if_too_long(trial: Trial, paths: int, time_limit: float) -> None:
@@ -164,9 +177,8 @@ def _summary(
         doubts: dict[str, ArrayLike] = {
             f"At dt = {{}}, {label} is not stable, or its error is as large as the solution; the fit leaves that out. "
             "Use shorter steps or, for a chaotic system, a shorter interval.": coarse[name],
-            f"Truncation limits the accuracy of {label} at dt = {{}}, so its slope falls short of its order.": [
-                plan.limitation is not None for plan in plans[row]
-            ],
+            f"Truncation limits the accuracy of {label} at dt = {{}}, so its slope falls short of its order. "
+            f"To see that order, {_offer_of_joining()}.": [plan.limitation is not None for plan in plans[row]],
             f"Some paths of {label} or of the reference failed at dt = {{}}; the errors leave them out.": (
                 sums.counts[row] < paths
             ),

@@ -8,21 +8,19 @@ from functools import cached_property
 import numpy as np
 
 from sde_math.accuracy.closed_form import ClosedForm
+from sde_math.accuracy.references import FINE_AREA_TERMS, joined_run, joined_truncation, reference_for
 from sde_math.common.arrays import Floats, Integers
 from sde_math.common.errors import SDEMathError
 from sde_math.common.progress import part_of
 from sde_math.common.settings import default_workers
 from sde_math.costs.prices import PRICES
 from sde_math.equations.nonlinear import SDE
-from sde_math.error_analysis.pilot import CHEAP_WORK, pilot_of
-from sde_math.error_analysis.scenario import Scenario
 from sde_math.integrals.coarsening import CoarsenedNoise
-from sde_math.integrals.families import by_name, truncated_families
+from sde_math.integrals.families import LEVY, by_name
 from sde_math.integrals.noise import Noise
+from sde_math.integrals.sampled_areas import MOST_TERMS, closer_terms
+from sde_math.methods.shared_areas import CoarsenedAreas
 from sde_math.problem.grid import Grid, PiecewiseGrid
-from sde_math.problem.readers import MOST
-from sde_math.schemes.catalogue import FUNCTION_SCHEMES, ITO_SCHEMES
-from sde_math.schemes.expansion import expansion_of
 from sde_math.solving.plan import Plan, make_plan
 from sde_math.stepping.job import Job
 from sde_math.stepping.sharing import SIMULATING, Workers, simulate
@@ -30,8 +28,6 @@ from sde_math.stepping.statistics import joined
 
 HIGHEST_SHARED_Q = 4_000
 MOST_SHARED_STEPS = 2_000_000
-_LEAST_REFERENCE_Q = 2
-_RESOLVED = 0.25  # the reference's step times the drift's rate
 _SECONDS_PER_DRAW = 60e-6
 _PATHS_PER_DRAW = 256
 
@@ -52,16 +48,24 @@ class Trial:
     """Runs on one Wiener path, drawn on a grid that holds the points of all their grids."""
 
     def __init__(
-        self, sde: SDE, plans: Sequence[Plan], noise: Noise, exact: ClosedForm | None, refinement: int
+        self,
+        sde: SDE,
+        plans: Sequence[Plan],
+        noise: Noise,
+        exact: ClosedForm | None,
+        refinement: int,
+        *,
+        exact_integrals: bool = False,
     ) -> None:
-        self._sde, self._noise, self._exact = sde, noise, exact
+        self._sde, self._noise, self._exact, self._is_joined = sde, noise, exact, exact_integrals
         grids = list({plan.run.grid for plan in plans})
-        parts = 1 if exact else refinement
+        parts = 1 if exact and not exact_integrals else refinement
         if sum(grid.steps for grid in grids) * parts > MOST_SHARED_STEPS:
             raise SDEMathError(
                 f"dts: they need more than the limit of {MOST_SHARED_STEPS:,} fine steps. Use larger ones."
             )
-        if (q := max(max(plan.method.truncation.values(), default=0) for plan in plans)) > HIGHEST_SHARED_Q:
+        q = max(max(plan.method.truncation.values(), default=0) for plan in plans)
+        if q > HIGHEST_SHARED_Q and not exact_integrals:
             raise SDEMathError(
                 f"c: q = {q:,} is too large to share one Wiener path between step sizes; the limit is "
                 f'{HIGHEST_SHARED_Q:,}. Use a larger C, a smaller q, or c="auto".'
@@ -70,45 +74,49 @@ class Trial:
         union = np.unique(np.concatenate([grid.times(grid.saved_points(1)) for grid in grids]))
         union = union[np.diff(union, append=np.inf) > self._tolerance]
         self._fine_times = np.interp(np.arange((len(union) - 1) * parts + 1) / parts, np.arange(len(union)), union)
-        self.references = [] if exact else [self._reference(plans, self._fine_times[::every]) for every in (1, 2)]
-        self._plans = [*plans, *self.references]
-
-    def _reference(self, plans: Sequence[Plan], points: Floats) -> Plan:
-        """The best scheme among the runs, at least of order 1.5 where that is cheap, truncated as finely as any."""
-        r = max(plan.run.scheme.r for plan in plans)
-        if (
-            r < 3
-            and self._sde.is_traced
-            and self._sde.smooth
-            and expansion_of(self._sde.system(), "ito").within(3, CHEAP_WORK)
-        ):
-            r = 3
-        q = {
-            family: max(
-                _LEAST_REFERENCE_Q if len(family) < 4 else 0, *(p.method.truncation.get(family, 0) for p in plans)
+        # Truncated integrals of the two kinds differ, so joined runs are measured against their own kind.
+        calculi = [plan.run.scheme.calculus if exact_integrals else "ito" for plan in plans]
+        kinds = [] if exact else sorted(set(calculi))
+        self._truths = [len(plans) + (0 if exact else 2 * kinds.index(calculus)) for calculus in calculi]
+        references = [reference_for(plans, self._fine_times, kind) for kind in kinds]
+        rough = PiecewiseGrid.of(self._fine_times[::2]) if kinds else None
+        runs = [one for run in references for one in (run, replace(run, grid=rough or run.grid))]
+        if exact_integrals:
+            truncation = joined_truncation(plans)
+            self._plans = [joined_run(run, self._fine_times, truncation) for run in [*(p.run for p in plans), *runs]]
+        else:
+            self._plans = [*plans, *map(make_plan, runs)]
+        self.plans, self.references = self._plans[: len(plans)], self._plans[len(plans) :]
+        self._closer = {
+            index: make_plan(
+                replace(
+                    plan.run,
+                    options=replace(
+                        plan.run.options,
+                        q=by_name(plan.method.truncation),
+                        area_terms=closer_terms(min(terms, MOST_TERMS)),
+                    ),
+                )
             )
-            for family in truncated_families(r)
+            for index, plan in enumerate(plans)
+            if (terms := plan.method.area_terms) is not None and not exact_integrals
         }
-        scheme = ITO_SCHEMES[r].name if self._sde.is_traced else FUNCTION_SCHEMES[r - 1]
-        if not all(plan.run.scheme.is_explicit for plan in plans):
-            pilot = pilot_of(Scenario.of(plans[0].run))
-            if pilot is None or pilot.rate * np.diff(self._fine_times).max() > _RESOLVED:
-                scheme = "implicit-milstein"
-        options = replace(plans[0].run.options, scheme=scheme, q=by_name(q), theta=0.5, save_every=MOST)
-        return make_plan(replace(plans[0].run, options=options, grid=PiecewiseGrid.of(points)))
 
     def _marks(self, grid: Grid) -> Integers:
         return np.searchsorted(self._fine_times, grid.times(grid.saved_points(1)) - self._tolerance / 2)
 
     def seconds(self, paths: int) -> float:
         """Reference seconds on one core with NumPy."""
-        return sum(self._seconds_of(plan, paths) for plan in self._plans)
+        apart = (plan for index, closer in self._closer.items() for plan in (self.plans[index], closer))
+        alone = sum(plan.workload.seconds("numpy", plan.run.grid.steps, paths) for plan in apart)
+        return alone + sum(self._seconds_of(plan, paths) for plan in self._plans)
+
+    def _is_coarsened(self, plan: Plan) -> bool:
+        return plan.run.grid.steps * plan.run.substeps < len(self._fine_times) - 1
 
     def _seconds_of(self, plan: Plan, paths: int) -> float:
-        steps, fine_steps = plan.run.grid.steps, len(self._fine_times) - 1
-        return plan.workload.seconds("numpy", steps, paths) + (steps < fine_steps) * self._coarsening_seconds(
-            plan, paths
-        )
+        own = plan.workload.seconds("numpy", plan.run.grid.steps, paths)
+        return own + self._is_coarsened(plan) * self._coarsening_seconds(plan, paths)
 
     def _coarsening_seconds(self, plan: Plan, paths: int) -> float:
         fine_steps, prices = len(self._fine_times) - 1, PRICES["numpy"]
@@ -124,27 +132,41 @@ class Trial:
 
     @cached_property
     def _sharing_jobs(self) -> list[Job]:
+        sampled = [plan.method.truncation[LEVY] for plan in self._plans if plan.method.area_terms is not None]
         jobs = []
-        for job in self.jobs:
-            is_finest = job.grid.steps == len(self._fine_times) - 1
-            noise = self._noise if is_finest else CoarsenedNoise(self._noise, self._fine_times, self._marks(job.grid))
+        for plan, job in zip(self._plans, self.jobs):
+            noise, cuts = self._noise, (self._fine_times, self._marks(job.grid))
+            if self._is_coarsened(plan) and plan.method.area_terms is not None:
+                noise = CoarsenedAreas(noise, *cuts, p=max(sampled), area_terms=FINE_AREA_TERMS)
+            elif self._is_coarsened(plan):
+                noise = CoarsenedNoise(noise, *cuts)
             jobs.append(replace(job, noise=noise))
         return jobs
 
+    def _ends(self, plan: Plan, job: Job, paths: range) -> Floats:
+        # Coarsening is matrix products, which threads can share on either back end.
+        count = plan.run.options.workers if isinstance(job.noise, CoarsenedNoise) else plan.resources.workers.count
+        workers = Workers(min(count or default_workers(), math.ceil(len(paths) / job.layout.batch_paths)))
+        return joined(simulate(replace(job, paths=paths), workers).final)[:, : self._sde.n]
+
     def squares(self, paths: range, stage: str) -> Squares:
         shares = np.cumsum([0.0, *(self._seconds_of(plan, len(paths)) for plan in self._plans)])
-        ends = []
+        ends, areas_miss = [], np.zeros((len(self.plans), len(paths), self._sde.n))
         for index, (plan, job) in enumerate(zip(self._plans, self._sharing_jobs)):
-            with part_of(stage, shares[index] / shares[-1], shares[index + 1] / shares[-1], SIMULATING):
-                # Coarsening is matrix products, which threads can share on either back end.
-                count = plan.resources.workers.count if job.noise is self._noise else plan.run.options.workers
-                workers = Workers(min(count or default_workers(), math.ceil(len(paths) / job.layout.batch_paths)))
-                ends.append(joined(simulate(replace(job, paths=paths), workers).final)[:, : self._sde.n])
+            start, stop = shares[index : index + 2] / shares[-1]
+            with part_of(stage, start, stop, SIMULATING):
+                ends.append(self._ends(plan, job, paths))
+            if closer := self._closer.get(index):  # the run above was given the true areas, so K's error is apart
+                with part_of(stage, stop, stop, SIMULATING):
+                    own, truer = (
+                        self._ends(one, replace(one.job(), noise=self._noise), paths) for one in (plan, closer)
+                    )
+                areas_miss[index] = own - truer
         if self._exact:
             ends += [self._exact_ends(self._exact, paths)] * 2
-        *runs, truth, rougher = ends
         with np.errstate(all="ignore"):
-            distances = np.sum((np.array([*runs, rougher, 0 * truth]) - truth) ** 2, axis=2)
+            errors = [(run - ends[truth]) ** 2 + miss**2 for run, truth, miss in zip(ends, self._truths, areas_miss)]
+            distances = np.sum([*errors, (ends[-1] - ends[-2]) ** 2, ends[-2] ** 2], axis=2)
         distances[~np.isfinite(distances)] = np.nan
         return Squares(distances[:-2], distances[-2], distances[-1])
 

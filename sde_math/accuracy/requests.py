@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Annotated
+from typing import Annotated, Literal
 
 from sde_math.common.errors import SDEMathError
 from sde_math.equations.nonlinear import SDE
@@ -10,7 +10,7 @@ from sde_math.formulas.formula import read_integer, read_positive
 from sde_math.formulas.shapes import read_vector
 from sde_math.problem.declaring import Option
 from sde_math.problem.options import Interval, Truncating
-from sde_math.problem.readers import list_from_text, list_to_text, require_nonlinear, whole
+from sde_math.problem.readers import list_from_text, list_to_text, one_of, read_switch, require_nonlinear, whole
 from sde_math.schemes.catalogue import SCHEMES, read_scheme
 
 
@@ -67,6 +67,14 @@ class StudyOptions(Truncating):
     refinement: Annotated[
         int, Option("How many times shorter the reference's step is than the shortest.", _read_refinement, "Refinement")
     ] = 8
+    exact_integrals: Annotated[
+        bool,
+        Option(
+            "Join the integrals of all steps from one fine path, so that only each scheme's own error is measured.",
+            read_switch,
+            "Leave out truncation's error",
+        ),
+    ] = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,3 +90,11 @@ class AdviceOptions(Interval):
         ),
     ]
     paths: Annotated[int, Option("The number of paths for which the cost is to be least.", whole(1), "Paths")] = 1000
+    areas: Annotated[
+        Literal["series", "sampled"],
+        Option(
+            "With sampled, the Lévy areas are sampled wherever that is cheaper than the seed's series.",
+            one_of("series", "sampled"),
+            "Lévy areas",
+        ),
+    ] = "series"

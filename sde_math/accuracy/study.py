@@ -1,6 +1,6 @@
 """The result of a convergence study."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -36,6 +36,9 @@ class Study:
         A bound on the reference's own RMS error; 0 for a closed form.
     paths, seed : int
     warnings : list of str
+    truncation_errors : dict of ndarray
+        With `exact_integrals`, `errors` are the schemes' own, and these are the RMS errors that truncation adds in
+        `solve`, as the error model foresees them. The two add in squares.
 
     Examples
     --------
@@ -57,6 +60,7 @@ class Study:
     paths: int
     seed: int
     warnings: list[str]
+    truncation_errors: dict[str, Floats] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         return f"<Study of orders: {', '.join(f'{scheme} {self.order_text(scheme)}' for scheme in self.errors)}>"
@@ -75,6 +79,8 @@ class Study:
         ]
         names = ("scheme", "dt", "error", "error_low", "error_high", "seconds", "order")
         repeated = [("paths", [self.paths] * len(rows)), ("seed", [self.seed] * len(rows))]
+        if self.truncation_errors:
+            repeated.append(("truncation_error", np.concatenate(list(self.truncation_errors.values())).tolist()))
         write_csv(check_output(path, [".csv"]), [*zip(names, zip(*rows)), *repeated])
 
     def plot(self, title: str = "") -> "Figure":
@@ -84,10 +90,13 @@ class Study:
         return study_figure(self, title)
 
     def __str__(self) -> str:
-        width = max(map(len, [*self.errors, "scheme"]))
+        width = max(map(len, [*self.errors, "scheme", "scheme  " * bool(self.truncation_errors)]))
         lines = [f"{'scheme':<{width}}  {'order':<12}" + "".join(f"{f'dt={dt:.4g}':>13}" for dt in self.dts)]
         for scheme, errors in self.errors.items():
             lines.append(f"{scheme:<{width}}  {self.order_text(scheme):<12}" + "".join(f"{e:>13.2e}" for e in errors))
+            if np.any((added := self.truncation_errors.get(scheme, np.zeros(0))) > 0):
+                lines.append(f"{'  truncation would add':<{width + 14}}" + "".join(f"{e:>13.2e}" for e in added))
+        what = "Each scheme's own RMS error" if self.truncation_errors else "RMS error"
         return "\n".join(
-            [f"RMS error at t1 over {self.paths:,} paths, seed {self.seed}, against {self.reference}", *lines]
+            [f"{what} at t1 over {self.paths:,} paths, seed {self.seed}, against {self.reference}", *lines]
         )

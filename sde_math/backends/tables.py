@@ -11,6 +11,7 @@ from sde_math.common.arrays import Floats
 from sde_math.common.progress import checkpoint
 from sde_math.formulas.primitives import PRIMITIVES
 from sde_math.integrals.arithmetic import Contraction, IntegralPlan
+from sde_math.schemes.area_tails import tails_of
 from sde_math.schemes.program import Program, Sum
 
 LANES = 32
@@ -72,12 +73,13 @@ def table_of_program(program: Program) -> Table:
 
 
 class _PlanWriter:
-    """Slots: 1, then ζ by degree and component, the partial results, and scratch space."""
+    """Slots: 1, then ζ by degree and component, those of the areas' tails, the partial results, and scratch space."""
 
     def __init__(self, plan: IntegralPlan) -> None:
         self._plan = plan
         self._pieces: list[tuple[NDArray[Any], ...]] = []
-        self._first_partial = (plan.degrees - 1) * plan.m
+        self._tails = tails_of(plan)
+        self._first_partial = (plan.degrees - 1) * plan.m + (self._tails.slot_count if self._tails else 0)
         self._scratch = self._first_partial + plan.partial_count
         self._slot_count = self._scratch
 
@@ -92,7 +94,17 @@ class _PlanWriter:
         checkpoint()
         factors, left, right = np.broadcast_arrays(np.atleast_2d(weights), lefts, rights)
         used = factors != 0
-        self._pieces.append((np.atleast_1d(targets), used.sum(axis=1), factors[used], left[used], right[used]))
+        counts = used.sum(axis=1)
+        self._pieces.append((SUM + 0 * counts, np.atleast_1d(targets), counts, factors[used], left[used], right[used]))
+
+    def _add_tails(self, program: Program) -> list[int]:
+        """Its inputs are in place, from the highest degree on. Returns the slots of its outputs."""
+        table, offset = table_of_program(program), self._plan.area_q * self._plan.m
+        targets, lefts, rights, outputs = (
+            np.where(slots, slots + offset, 0) for slots in (table.targets, table.lefts, table.rights, table.outputs)
+        )
+        self._pieces.append((table.opcodes, targets, np.diff(table.ends, prepend=0), table.weights, lefts, rights))
+        return list(outputs)
 
     def _add_contraction(self, contraction: Contraction) -> None:
         degrees, k = len(contraction.table), contraction.table.ndim
@@ -118,16 +130,25 @@ class _PlanWriter:
     def table(self) -> Table:
         plan = self._plan
         signed_weights = np.outer(plan.area_weights(), [1.0, -1.0]).ravel()
-        for pair, number in plan.areas.items():
+        tails = self._add_tails(self._tails) if self._tails else [0] * len(plan.areas)
+        for (pair, number), tail in zip(plan.areas.items(), tails):
             a, b = (self._zeta(plan.area_q + 1, component) for component in pair)
             lefts, rights = np.column_stack([a[:-1], a[1:]]).ravel(), np.column_stack([b[1:], b[:-1]]).ravel()
-            self._add(self._partial(number), signed_weights, lefts, rights)
+            self._add(
+                self._partial(number), np.append(signed_weights, tail > 0), np.append(lefts, tail), np.append(rights, 0)
+            )
+        for number, cell, factor, repeats, correction in plan.monomials:
+            self._add(
+                self._partial(number),
+                [1.0, -repeats],
+                [self._partial(factor), self._partial(correction)],
+                [1 + cell, 0],
+            )
         for contraction in plan.contractions.values():
             self._add_contraction(contraction)
         outputs = [self._add_sum(weights) for weights in plan.sums]
-        pieces = self._pieces or [(np.empty(0),) * 5]
-        targets, counts, *products = (np.concatenate(column) for column in zip(*pieces))
-        opcodes = np.full(len(targets), SUM)
+        pieces = self._pieces or [(np.empty(0),) * 6]
+        opcodes, targets, counts, *products = (np.concatenate(column) for column in zip(*pieces))
         return _table(opcodes, targets, np.cumsum(counts), *products, outputs, slot_count=self._slot_count)
 
 

@@ -11,7 +11,7 @@ from sde_math.backends.tables import LANES, Table, table_of_cells, table_of_plan
 from sde_math.backends.with_numpy import NumpyBackend
 from sde_math.common.arrays import Floats
 from sde_math.integrals.arithmetic import IntegralPlan
-from sde_math.integrals.noise import Noise, SeededNoise
+from sde_math.integrals.noise import Degrees, Noise, SeededNoise
 from sde_math.schemes.program import Program
 
 _MOST_SLOTS = 2**18
@@ -38,12 +38,11 @@ class NumbaBackend(NumpyBackend):
         if plan:
             _table_if_small(plan)
 
-    def draw(self, noise: Noise, steps: range, paths: range, degrees: int, m: int) -> Floats:
-        if not isinstance(noise, SeededNoise) or degrees * m > _MOST_DRAWN_CELLS:
-            return super().draw(noise, steps, paths, degrees, m)
-        out, table = np.empty((degrees, m, len(steps) * len(paths))), table_of_cells(degrees * m)
-        keys = *noise.keys(steps, paths), noise.cell_keys(degrees, m)
-        self._kernels.evaluate(self._work(table), table, *keys, _NO_INPUTS, out.ravel())
+    def _draw_seeded(self, noise: SeededNoise, steps: range, paths: range, degrees: Degrees, m: int) -> Floats:
+        if len(cells := noise.cell_keys(degrees, m)) > _MOST_DRAWN_CELLS:
+            return super()._draw_seeded(noise, steps, paths, degrees, m)
+        out, table = np.empty((len(cells) // m, m, len(steps) * len(paths))), table_of_cells(len(cells))
+        self._kernels.evaluate(self._work(table), table, *noise.keys(steps, paths), cells, _NO_INPUTS, out.ravel())
         return out
 
     def integrals(self, plan: IntegralPlan, noise: Noise, steps: range, paths: range) -> Floats:
@@ -52,7 +51,7 @@ class NumbaBackend(NumpyBackend):
             return super().integrals(plan, noise, steps, paths)
         shape = len(plan.sums), len(steps), len(paths)
         out = self._buffer("integrals", math.prod(shape)).reshape(shape)
-        keys = *noise.keys(steps, paths), noise.cell_keys(plan.degrees, plan.m)
+        keys = *noise.keys(steps, paths), noise.cell_keys(plan.drawn_degrees, plan.m)
         self._kernels.evaluate(self._work(table), table, *keys, _NO_INPUTS, out.ravel())
         return out
 

@@ -10,7 +10,9 @@ from sde_math.common.arrays import Floats
 from sde_math.common.errors import Cancelled
 from sde_math.integrals.approximation import evaluate, samples_at_once
 from sde_math.integrals.arithmetic import IntegralPlan
-from sde_math.integrals.noise import Noise
+from sde_math.integrals.noise import Degrees, Noise, SeededNoise, seeded_part
+from sde_math.integrals.sampled_areas import tail_degrees
+from sde_math.schemes.area_tails import tails_of
 from sde_math.schemes.lambdified import Lambdified, lambdified
 from sde_math.schemes.program import Program
 
@@ -24,6 +26,11 @@ class NumpyBackend:
         lambdified(program)
 
     def draw(self, noise: Noise, steps: range, paths: range, degrees: int, m: int) -> Floats:
+        if isinstance(noise, SeededNoise):
+            return self._draw_seeded(noise, steps, paths, degrees, m)
+        return noise.draw(steps, paths, degrees, m)
+
+    def _draw_seeded(self, noise: SeededNoise, steps: range, paths: range, degrees: Degrees, m: int) -> Floats:
         return noise.draw(steps, paths, degrees, m)
 
     def integrals(self, plan: IntegralPlan, noise: Noise, steps: range, paths: range) -> Floats:
@@ -36,12 +43,17 @@ class NumpyBackend:
             for path in range(0, len(paths), at_once):
                 part = steps[step : step + steps_at_once], paths[path : path + at_once]
                 zeta = self.draw(noise, *part, plan.degrees, plan.m)
+                if plan.area_terms is not None:
+                    beyond = tail_degrees(plan.area_q, plan.area_terms, plan.m)
+                    zeta = np.concatenate([zeta, self._draw_seeded(seeded_part(noise), *part, beyond, plan.m)])
                 self._contract(plan, zeta, out[:, done : done + zeta.shape[2]])
                 done += zeta.shape[2]
         return out.reshape(len(out), len(steps), len(paths))
 
     def _contract(self, plan: IntegralPlan, zeta: Floats, out: Floats) -> None:
         evaluate(plan, zeta, out)
+        if program := tails_of(plan):
+            plan.add_area_tails(out, self.evaluate(program, zeta[plan.area_q :].reshape(-1, zeta.shape[2])))
 
     def advance(self, program: Program, state: Floats, block: Block, integrals: Floats) -> Floats:
         """From `state` (rows, paths), the states after each step, shape (steps, rows, paths)."""

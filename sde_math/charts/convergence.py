@@ -1,5 +1,7 @@
 """The chart of a convergence study."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -33,6 +35,11 @@ def draw_study(figure: Figure, study: Study, title: str = "") -> None:
             )
         slope = "" if np.isnan(study.orders[name]) else f": order {study.order_text(name)}"
         entries[scheme.label + slope] = Line2D([], [], color=pen.colour, linestyle=pen.dashes, marker=marker, ms=4)
+    for name, added in study.truncation_errors.items():
+        if len(shown := order[added[order] > 0]):
+            faint: dict[str, Any] = {"linestyle": ":", "marker": "x", "ms": 5, "alpha": 0.7}
+            by_step.plot(study.dts[shown], added[shown], color=scheme_pen(name).colour, **faint)
+            entries["what truncation adds, as foreseen"] = Line2D([], [], color="grey", **faint)
     if any((errors > 0).any() for errors in study.errors.values()):
         for axes in (by_step, by_time):
             axes.set(xscale="log", yscale="log")
@@ -42,6 +49,6 @@ def draw_study(figure: Figure, study: Study, title: str = "") -> None:
         low, high = by_time.get_xlim()
         by_time.xaxis.set_major_locator(LogLocator(subs=(1,) if high > 30 * low else (1, 2, 5)))
         by_time.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
-    dress(by_step, "step dt", "RMS error at t1, with 95% interval")
+    dress(by_step, "step dt", f"{'own ' if study.truncation_errors else ''}RMS error at t1, with 95% interval")
     dress(by_time, f"seconds for {study.paths:,} paths", "")
     add_legend(figure, entries)

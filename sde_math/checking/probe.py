@@ -17,7 +17,7 @@ _MOST_VALUES, _MOST_POINTS, _FEWEST_POINTS, _EARLY_POINTS = 400_000, 20_000, 64,
 _MOST_CANDIDATES = 2**17
 _NUDGE, _TINY_NUDGE = 1e-6, 1e-10  # shares of a variable's size
 _NUDGED_PATHS = 16
-_SAMPLES_AT_ONCE = 2**15
+_SAMPLES_AT_ONCE, _SUB_SAMPLES_AT_ONCE = 2**15, 2**18
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,12 +124,17 @@ class Prober:
         The columns fall into equal groups. Entry k of the result is group groups[k], after[k] steps later.
         """
         job, columns, parts = self._job, range(len(paths)), self._finer.parts if finer else 1
+        substeps = self._finer.substeps
         advance = (self._finer.dynamics if finer else job.dynamics).prepared().advance
-        noise, fresh = (source.stretches(paths, first_steps) for source in (self._noise, self._fresh))
+        noise, fresh = (source.stretches(paths, substeps * first_steps) for source in (self._noise, self._fresh))
         parameters, offsets = job.starts.parameters_of(paths), first_steps if first_steps.any() else first_steps[:1]
         group_count, length = 1 + np.count_nonzero(np.diff(first_steps)), int(after.max())
         result = np.empty((len(after), job.rows.shown, len(paths) // group_count))
-        block_steps = max(min(4 * job.layout.block_samples, _SAMPLES_AT_ONCE) // (len(paths) * parts), 1)
+        block_steps = max(
+            min(4 * job.layout.block_samples, _SAMPLES_AT_ONCE, _SUB_SAMPLES_AT_ONCE // substeps)
+            // (len(paths) * parts),
+            1,
+        )
         for start in range(0, length, block_steps):
             checkpoint()
             steps = range(start, min(start + block_steps, length))

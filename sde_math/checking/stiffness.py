@@ -18,7 +18,12 @@ _PATHS, _TIMES = 3, 64
 
 def describe_stiffness(run: Run, final: Floats, steps: float) -> str | None:
     """From the paths' ends (paths, n), and the mean number of their steps."""
-    if not isinstance(run.equation, SDE) or not run.scheme.is_explicit or steps < _MANY_STEPS:
+    if (
+        not isinstance(run.equation, SDE)
+        or not run.scheme.is_explicit
+        or steps < _MANY_STEPS
+        or not run.equation.is_traced
+    ):
         return None
     system, span, paths = run.equation.system(run.free), run.grid.span, np.arange(min(len(final), _PATHS))
     drift = lambdify_formulas(system.symbols, system.drift, system.free, system.table_data)

@@ -32,8 +32,10 @@ def counted(number: int, singular: str, plural: str | None = None) -> str:
     return f"{number:,} {singular if number == 1 else plural or singular + 's'}"
 
 
-def truncation_text(truncation: dict[str, int]) -> str:
-    return ", ".join(f"q({family}) = {q:,}" for family, q in truncation.items())
+def truncation_text(truncation: dict[str, int], area_terms: int | None = None, substeps: int = 1) -> str:
+    parts = [f"q({family}) = {q:,}" for family, q in truncation.items()]
+    parts += [] if area_terms is None else [f"sampled areas with K = {area_terms:,}"]
+    return ", ".join(parts + [f"{substeps:,} sub-steps"] * (substeps > 1))
 
 
 def round_up(value: float) -> float:

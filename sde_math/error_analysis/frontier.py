@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from sde_math.common.arrays import Floats, Integers
-from sde_math.costs.counting import family_seconds
+from sde_math.costs.counting import family_seconds, tail_seconds
 from sde_math.error_analysis.error_model import ErrorModel, GroupError, last_q
 from sde_math.integrals.families import LEVY, Family, Truncation, highest_q
+from sde_math.integrals.sampled_areas import MOST_TERMS, equivalent_q, highest_degree, terms_for
 from sde_math.schemes.expansion import Step
 
 _LEVY_CANDIDATES = np.unique(np.round(np.geomspace(1, highest_q(LEVY) + 1, 150)).astype(np.int64)) - 1
@@ -32,17 +33,29 @@ class Frontier:
 
 
 def frontier(
-    model: ErrorModel, step: Step, m: int, dt: float, fixed: Truncation, most: int | None = None, backend: str = "numpy"
+    model: ErrorModel,
+    step: Step,
+    dt: float,
+    fixed: Truncation,
+    most: int | None = None,
+    backend: str = "numpy",
+    *,
+    sampled: bool = False,
 ) -> Frontier:
-    """`fixed` are given qs, and `most` bounds all others."""
+    """`fixed` are given qs, and `most` bounds all others. Sampled areas go by the q of a series that is as good."""
+    m, p = step.expansion.system.m, highest_degree(fixed, step.scheme.r)
 
     def seconds_of(group: GroupError, qs: Integers) -> Floats:
+        if sampled and LEVY in group.families:
+            return tail_seconds(m, terms_for(m, p, qs), backend)
         return np.column_stack([family_seconds(step, f, q, m, backend) for f, q in zip(group.families, qs.T)])
 
     options = []
     for group in model.groups:
         levels = _LEVY_CANDIDATES if LEVY in group.families else np.arange(last_q(group.families[0]) + 1)
         levels = levels if most is None else np.unique(np.minimum(levels, most))
+        if sampled and LEVY in group.families:
+            levels = equivalent_q(m, p, _LEVY_CANDIDATES[_LEVY_CANDIDATES < MOST_TERMS])
         qs = np.column_stack([np.full_like(levels, fixed[f]) if f in fixed else levels for f in group.families])
         if len(group.families) > 1:  # besides one q for the whole group, each family's own
             covariance, biases = group.at(dt, qs)

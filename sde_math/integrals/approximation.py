@@ -24,8 +24,9 @@ _FEW_AREAS = 6
 
 def samples_at_once(plan: IntegralPlan) -> int:
     """Enough samples to repay each NumPy call, and few enough for the cache or at least for memory."""
-    values = plan.degrees * plan.m + plan.scratch_size
-    wanted = max(_VALUES_IN_CACHE // (values + plan.partial_count), min(8 * plan.partial_count, 4096), 64)
+    tail = 0 if plan.area_terms is None else 2 * plan.m * (plan.area_terms + plan.m)
+    values = plan.degrees * plan.m + plan.scratch_size + tail
+    wanted = max(_VALUES_IN_CACHE // (values + plan.partial_count), min(8 * plan.partial_count + 256 * tail, 4096), 64)
     return max(min(wanted, _VALUES_IN_MEMORY // (values + plan.partial_count)), 1)
 
 
@@ -34,6 +35,10 @@ def evaluate(plan: IntegralPlan, zeta: Floats, out: Floats) -> None:
     partials = np.empty((plan.partial_count, zeta.shape[2]))
     partials[CONSTANT] = 1.0
     partials[1 : 1 + plan.m] = zeta[0]
+    for number, cell, factor, repeats, correction in plan.monomials:
+        np.multiply(zeta[divmod(cell, plan.m)], partials[factor], out=partials[number])
+        if repeats:
+            partials[number] -= repeats * partials[correction]
     if plan.areas:
         _add_areas(plan, zeta[: plan.area_q + 1], partials)
     for contraction in plan.contractions.values():
@@ -65,9 +70,7 @@ def _contract(contraction: Contraction, zeta: Floats, partials: Floats) -> None:
     for indices, shared, number in contraction.walk():
         del levels[shared:]
         for index in indices[shared:]:
-            if degrees == 1:
-                levels.append((levels[-1] if levels else contraction.table.item()) * zeta[:, index])
-            elif levels:
+            if levels:
                 levels.append(np.einsum("jrs,js->rs", levels[-1].reshape(degrees, -1, samples), zeta[:, index]))
             else:
                 levels.append(contraction.table.reshape(degrees, -1).T @ zeta[:, index])

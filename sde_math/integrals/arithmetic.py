@@ -1,13 +1,16 @@
 """The arithmetic that turns ζ into a list of integrals, as data that every back end can run.
 
 Each integral is a weighted sum of *partial results*: the constant 1, the ζ_0 of each component,
-Lévy areas, and tables contracted with ζ. The Itô integrals' Wick products are the traced tables.
+Lévy areas, monomials, and tables contracted with ζ. The Itô integrals' Wick products are Hermite's
+polynomials in the monomials, and traced tables in the contractions.
 """
 
+import copy
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, cached_property
+from typing import NamedTuple
 from uuid import uuid4
 
 import numpy as np
@@ -25,9 +28,13 @@ from sde_math.integrals.families import (
     unpaired,
 )
 from sde_math.integrals.mean_squares import trace
+from sde_math.integrals.noise import Degrees
+from sde_math.integrals.operation_counts import family_shapes
+from sde_math.integrals.sampled_areas import tail_degrees
 from sde_math.legendre.exact import compute
 from sde_math.legendre.tables import table
 
+_CANCELLED = 1e-14
 CONSTANT = 0
 """The number of the partial result 1. ζ_0 of component i is number 1 + i."""
 
@@ -52,20 +59,51 @@ class Contraction:
         ]
 
 
+class Monomial(NamedTuple):
+    """ζ in one cell, which is degree · m + component, times a partial result, less so many times another."""
+
+    number: int
+    cell: int
+    factor: int
+    repeats: int
+    correction: int
+
+
 class IntegralPlan:
     """How to compute the given integrals for a unit step."""
 
-    def __init__(self, integrals: Sequence[Integral], truncation: Truncation, calculus: str, m: int) -> None:
+    def __init__(
+        self,
+        integrals: Sequence[Integral],
+        truncation: Truncation,
+        calculus: str,
+        m: int,
+        area_terms: int | None = None,
+    ) -> None:
+        """With `area_terms`, the areas have sampled tails beyond their q, which must be the highest degree."""
         self._identity = uuid4()  # survives pickling, so that a worker prepares a plan once
-        self.m = m
+        self._is_ito = calculus == "ito"
+        self.m, self.area_terms = m, area_terms
         self.degrees = degrees_needed(integrals, truncation)
         self.partial_count = 1 + m
         self.area_q = truncation.get(LEVY, 0)
         self.areas: dict[Indices, int] = {}
         self.contractions: dict[object, Contraction] = {}
+        self.monomials: list[Monomial] = []
+        self._by_cells: dict[Indices, int] = {(): CONSTANT} | {(i,): 1 + i for i in range(m)}
         self._traces: dict[tuple[Family, Pairs], Floats] = {}
-        self.sums = [self._sum(family, indices, truncation, calculus == "ito") for family, indices in integrals]
+        self.sums = []
+        expanded = {
+            family: family == LEVY or not _q_of(family, truncation) or shape.expanded(_q_of(family, truncation))
+            for family, shape in family_shapes(integrals, calculus).items()
+        }
+        for family, indices in integrals:
+            checkpoint()
+            if (family, ()) not in self._traces:
+                self._traces[family, ()] = _dense_part(family, truncation)
+            self.sums.append((self._expanded if expanded[family] else self._contracted)(family, indices))
         self._traces.clear()
+        self._by_cells.clear()
 
     def __hash__(self) -> int:
         return hash(self._identity)
@@ -73,28 +111,51 @@ class IntegralPlan:
     def __eq__(self, other: object) -> bool:
         return isinstance(other, IntegralPlan) and self._identity == other._identity
 
-    def _sum(self, family: Family, indices: Indices, truncation: Truncation, wick: bool) -> dict[int, float]:
-        checkpoint()
+    @property
+    def drawn_degrees(self) -> Degrees:
+        if self.area_terms is None:
+            return self.degrees
+        return (*range(self.degrees), *tail_degrees(self.area_q, self.area_terms, self.m))
+
+    @cached_property
+    def unsampled(self) -> "IntegralPlan":
+        """The same without the areas' tails, for a noise that brings its own."""
+        if self.area_terms is None:
+            return self
+        plan = copy.copy(self)
+        plan.area_terms, plan._identity = None, uuid4()
+        return plan
+
+    def _contracted(self, family: Family, indices: Indices) -> dict[int, float]:
         weights: dict[int, float] = defaultdict(float)
-        for pairs in matchings(tuple(range(len(family))), indices) if wick else [()]:
+        for pairs in matchings(tuple(range(len(family))), indices) if self._is_ito else [()]:
             if (family, pairs) not in self._traces:
-                self._traces[family, pairs] = trace(_dense_part(family, truncation), pairs)
-            traced = self._traces[family, pairs]
-            free = tuple(indices[position] for position in unpaired(len(family), pairs))
-            sign = (-1) ** len(pairs)
-            if traced.size == 1:
-                weights[self._monomial(tuple(sorted(free)))] += sign * traced.item()
-            else:
+                self._traces[family, pairs] = trace(self._traces[family, ()], pairs)
+            traced, sign = self._traces[family, pairs], (-1) ** len(pairs)
+            if free := tuple(indices[position] for position in unpaired(len(family), pairs)):
                 weights[self._contraction((family, pairs), traced, free)] += sign
-        if family == LEVY and self.area_q and indices[0] != indices[1]:
-            weights[self._number(self.areas, tuple(sorted(indices)))] = 1.0 if indices[0] < indices[1] else -1.0
+            else:
+                weights[CONSTANT] += sign * traced.item()
         return dict(weights)
 
-    def _monomial(self, indices: Indices) -> int:
-        """A product of ζ_0, which all families at q = 0 and all orders of the indices share."""
-        if len(indices) < 2:
-            return 1 + indices[0] if indices else CONSTANT
-        return self._contraction(len(indices), np.ones((1,) * len(indices)), indices)
+    def _expanded(self, family: Family, indices: Indices) -> dict[int, float]:
+        """Terms that differ only in the order of their factors are one, which is what the shuffle identities say."""
+        table, weights = self._traces[family, ()], defaultdict[int, float](float)
+        cells = np.sort(np.argwhere(table) * self.m + indices, axis=1).tolist()
+        for factors, coefficient in zip(cells, table[table != 0].tolist()):
+            weights[self._monomial(tuple(factors))] += coefficient
+        if family == LEVY and indices[0] != indices[1] and (self.area_q or self.area_terms is not None):
+            weights[self._number(self.areas, tuple(sorted(indices)))] = 1.0 if indices[0] < indices[1] else -1.0
+        least = _CANCELLED * np.abs(table).max()
+        return {number: weight for number, weight in weights.items() if abs(weight) > least}
+
+    def _monomial(self, cells: Indices) -> int:
+        if cells not in self._by_cells:
+            *others, cell = cells
+            repeats = others.count(cell) * self._is_ito
+            factor, correction = self._monomial(cells[:-1]), self._monomial(cells[:-2])
+            self.monomials.append(Monomial(self._number(self._by_cells, cells), cell, factor, repeats, correction))
+        return self._by_cells[cells]
 
     def _contraction(self, key: object, traced: Floats, indices: Indices) -> int:
         return self._number(self.contractions.setdefault(key, Contraction(traced)).partials, indices)

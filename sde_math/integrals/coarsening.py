@@ -1,6 +1,7 @@
 """ζ of long steps from ζ of their sub-steps: how different step sizes share one Wiener path."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -101,3 +102,23 @@ class CoarsenedNoise:
             if len(self._matrices) * matrix.size < _CACHED_VALUES:
                 self._matrices[key] = matrix
         return matrix
+
+
+@dataclass(frozen=True)
+class SummedNoise:
+    """The increments of steps that are each cut into so many equal steps of `fine`. It has degree 0 alone."""
+
+    fine: Noise
+    parts: int
+
+    def draw(self, steps: range, paths: range, degrees: int, m: int) -> Floats:
+        each = (self.fine.draw(part, paths, 1, m) for part in parts_of(steps, self.parts))
+        return sum(each, np.zeros(1)) / math.sqrt(self.parts)
+
+    def of_paths(self, paths: range) -> "SummedNoise":
+        return SummedNoise(self.fine.of_paths(paths), self.parts)
+
+
+def parts_of(steps: range, parts: int) -> Iterator[range]:
+    """The first sub-step of each of the steps, then the second of each, and so on."""
+    return (range(parts * steps.start + part, parts * steps.stop, parts) for part in range(parts))

@@ -13,6 +13,8 @@ from sde_math.common.errors import SDEMathError
 from sde_math.formulas.formula import read_integer
 from sde_math.integrals.ziggurat import GAMMA, normals, scrambled
 
+Degrees = int | tuple[int, ...]
+"""So many from 0 on, or just these."""
 LARGEST_SEED = 2**128
 _COMPONENT_BITS = 20
 _MOST_VALUES = 10**9
@@ -79,13 +81,13 @@ class SeededNoise:
         """Each sum of one of the first and one of the second is a sample's key."""
         return _hashed(numbers_of(steps), self._keys[1]), _path_keys(self._keys[0], paths, self.period)
 
-    def cell_keys(self, degrees: int, m: int) -> Bits:
+    def cell_keys(self, degrees: Degrees, m: int) -> Bits:
         return _cell_keys(self._keys[2], degrees, m)
 
-    def draw(self, steps: range, paths: range, degrees: int, m: int) -> Floats:
+    def draw(self, steps: range, paths: range, degrees: Degrees, m: int) -> Floats:
         step_keys, path_keys = self.keys(steps, paths)
         samples = scrambled(step_keys[:, None] + path_keys).ravel()
-        return normals(self.cell_keys(degrees, m), samples).reshape(degrees, m, -1)
+        return normals(self.cell_keys(degrees, m), samples).reshape(-1, m, len(samples))
 
     def of_paths(self, paths: range) -> "SeededNoise":
         return self
@@ -134,9 +136,10 @@ def _path_keys(key: int, paths: range, period: int) -> Bits:
     return _hashed(numbers_of(paths) % period, key)
 
 
-@lru_cache(maxsize=8)
-def _cell_keys(key: int, degrees: int, m: int) -> Bits:
-    return _hashed(((np.arange(degrees)[:, None] << _COMPONENT_BITS) + np.arange(m)).ravel(), key)
+@lru_cache(maxsize=32)
+def _cell_keys(key: int, degrees: Degrees, m: int) -> Bits:
+    numbers = np.arange(degrees) if isinstance(degrees, int | np.integer) else np.array(degrees)
+    return _hashed(((numbers[:, None] << _COMPONENT_BITS) + np.arange(m)).ravel(), key)
 
 
 @dataclass(frozen=True, eq=False)

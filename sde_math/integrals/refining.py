@@ -41,9 +41,15 @@ class DrawnNoise:
     area_tails: Floats | None = None
     """What the Lévy areas of unit steps have beyond those degrees, shape (pairs of noises, steps, paths)."""
 
-    def draw(self, steps: range, paths: range, degrees: int, m: int) -> Floats:
+    def _part(self, steps: range, paths: range) -> tuple[slice, slice]:
         step, path = steps.start - self.first_step, paths.start - self.first_path
-        return self.values[:degrees, :, step : step + len(steps), path : path + len(paths)].reshape(degrees, m, -1)
+        return slice(step, step + len(steps) * steps.step, steps.step), slice(path, path + len(paths))
+
+    def draw(self, steps: range, paths: range, degrees: int, m: int) -> Floats:
+        return self.values[:degrees, :, *self._part(steps, paths)].reshape(degrees, m, -1)
+
+    def tails(self, steps: range, paths: range) -> Floats | None:
+        return None if self.area_tails is None else self.area_tails[:, *self._part(steps, paths)]
 
     def of_paths(self, paths: range) -> "DrawnNoise":
         return self

@@ -53,12 +53,12 @@ def _least_q(family: Family, allowed: float) -> int:
         # No error falls faster than 1/(2q + 1), so this is a bound from below.
         needed = float(errors[-1]) * (last_q + 0.5) / allowed - 0.5
         if last_q == highest_q(family) or needed > 1.2 * highest_q(family):
-            raise out_of_reach(family, max(needed, last_q + 1))
+            raise out_of_reach(family, max(needed, last_q + 1), highest_q(family))
         last_q = min(max(2 * last_q + 1, 2 ** math.ceil(math.log2(max(needed, 1)))), highest_q(family))
 
 
-def out_of_reach(family: Family, q: float) -> OutOfReach:
+def out_of_reach(family: Family, q: float, most: int) -> OutOfReach:
     return OutOfReach(
         f"c: the rule asks for q of about {f'{q:,.0f}' if q < 1e12 else f'{q:.0e}'} for family "
-        f"{family_name(family)}, and at most {highest_q(family):,} can be computed. Use a larger C or dt."
+        f"{family_name(family)}, and at most {most:,} can be computed. Use a larger C or dt."
     )

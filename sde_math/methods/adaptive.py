@@ -40,6 +40,12 @@ class Adaptive(Method):
         options = run.options
         if not (options.rtol or options.atol) or 0 < (options.rtol or 0) < _FINEST:
             raise SDEMathError(f"rtol: must be at least {_FINEST:g}, or else atol must be positive.")
+        for name, is_given in (("areas", options.areas == "sampled"), ("substeps", options.substeps > 1)):
+            if is_given:
+                raise SDEMathError(
+                    f"{name}: a step that is halved has neither sampled areas nor sub-steps. "
+                    f"Leave out {option_name(name)}, or else {option_name('rtol')} and {option_name('atol')}."
+                )
         q = {
             family: _AUTOMATIC_LEVY_Q if family == LEVY else _AUTOMATIC_Q * (len(family) < 4)
             for family in truncated_families(6)

@@ -84,7 +84,7 @@ class FunctionDynamics:
         on_floats = self._on_floats(self.program) if self.program else None
 
         def advance(state: Floats, block: Block) -> Floats:
-            integrals, states = self.source.integrals(NUMPY, block), np.empty((len(block.steps), *state.shape))
+            integrals, states = self.source.supply.integrals(NUMPY, block), np.empty((len(block.steps), *state.shape))
             with holding(_ONE_THREAD):
                 if state.shape[1] > FEW_PATHS and (is_batched or not on_floats):
                     self._together(coefficients, state, block, self._arranged(integrals), states)

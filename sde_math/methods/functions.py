@@ -17,9 +17,10 @@ from sde_math.equations.python.batching import FEW_PATHS, Batching, batching_of
 from sde_math.equations.python.function import values_at
 from sde_math.equations.system import System
 from sde_math.error_analysis.stiffness import drift_rates
-from sde_math.error_analysis.truncating import choose_truncation, fixed_q
-from sde_math.integrals.families import LEVY, Truncation, by_name
+from sde_math.error_analysis.truncating import Truncated, choose_truncation
+from sde_math.integrals.families import LEVY, Truncation, by_name, rank
 from sde_math.integrals.rule import least_constant, rule
+from sde_math.integrals.sampled_areas import as_series
 from sde_math.methods.function_steps import FunctionDynamics, Witness
 from sde_math.methods.method import Finer
 from sde_math.methods.runge_kutta import step_program, within
@@ -29,12 +30,13 @@ from sde_math.problem.run import Run
 from sde_math.schemes.calling import Parts
 from sde_math.schemes.derivative_free import evaluations
 from sde_math.schemes.lowering import program_of_formulas
-from sde_math.schemes.structure import noise_kind_of
+from sde_math.schemes.structure import families_needing_q, noise_kind_of
 from sde_math.stepping.events import Rules, events_of
 
 _SECONDS_FOR_A_CALL, _SECONDS_FOR_A_BATCH, _PASSES_FOR_AN_ENTRY = 3e-6, 50e-6, 12  # reference seconds
 _C = 0.5  # of the published rule, for a step in units of the equation's own time
 _MOST_Q = {LEVY: 1000, (0, 0, 0): 12}
+_MOST_SAMPLED_Q = 10**6
 _SHORTFALL = 3  # in the mean square, from which on the user is told
 _SHARE_OF_ONE_PATH, _LEAST_CHECK_SECONDS = 0.2, 0.002
 _ENOUGH_TO_GROUP, _LONG_RUN = 32, 20_000
@@ -70,29 +72,29 @@ class Functions(Taylor):
         return grid.dt * max(1 / grid.span, min(rate, 0.1 / grid.dt) if math.isfinite(rate) else 0.0)
 
     def _shortfall(self, truncation: Truncation) -> float:
-        return least_constant(truncation, self.run.scheme.r, self._own_step) / _C
+        return least_constant(truncation, self.run.scheme.r, self._own_step) / _C / self.run.substeps
 
     @cached_property
-    def truncation(self) -> Truncation:
+    def _chosen(self) -> Truncated:
         """With no formulas there is no model of the error. The rule lets q grow so that the order is kept."""
-        run, chosen = self.run, fixed_q(self.run.options)
-        if run.options.c != "auto":
-            return choose_truncation(self._scenario, self._step, run)
+        run, chosen = self.run, Truncation()
         given = math.inf if run.options.noise is None else np.shape(run.options.noise)[2] - 1
-        for family in self._free_families():
-            most = {family: int(min(_MOST_Q[family], given))}
-            chosen |= most if self._shortfall(most) >= 1 else rule([family], run.scheme.r, self._own_step, _C)
-        options = replace(run.options, q=by_name(chosen))
-        return choose_truncation(self._scenario, self._step, replace(run, options=options))
+        for family in families_needing_q(self._step) if run.options.c == "auto" else ():
+            is_sampled = family == LEVY and run.options.areas == "sampled"
+            most = {family: _MOST_SAMPLED_Q if is_sampled else int(min(_MOST_Q[family], given))}
+            c = _C * run.substeps ** (rank(family) - 1)
+            chosen |= most if self._shortfall(most) >= 1 else rule([family], run.scheme.r, self._own_step, c)
+        return choose_truncation(self._scenario, self._step, run, chosen)
 
     def limitation(self) -> str | None:
-        free = {family: self.truncation[family] for family in self._free_families()}
+        reached = as_series(self.truncation, self.area_terms, self._system.m)
+        free = {family: reached[family] for family in self._free_families()}
         if self.run.options.c != "auto" or not free or self._shortfall(free) < _SHORTFALL:
             return None
         return (
             f"Truncation may limit the accuracy of {self.run.scheme.label}: at this dt, noise that does not commute "
             f"asks for more than {setting('q', by_name(free))}, the most that is chosen for a Python function. "
-            "To do better, give a larger q."
+            f"To do better, give a larger q, or use {setting('areas', 'sampled')} or {setting('substeps', 8)}."
         )
 
     def cautions(self) -> list[str]:

@@ -44,7 +44,7 @@ class ImplicitDynamics:
             backend.prepare(program)
 
         def advance(state: Floats, block: Block) -> Floats:
-            integrals, paths = self.explicit.integrals(backend, block), state.shape[1]
+            integrals, paths = self.explicit.supply.integrals(backend, block), state.shape[1]
             states = np.empty((len(block.steps), *state.shape))
             for index, after in enumerate(states):
                 checkpoint()

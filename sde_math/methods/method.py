@@ -33,6 +33,8 @@ class Finer(NamedTuple):
     """From the run's noise, fresh normals, some of the run's steps and paths, to the noise of their parts."""
     parts: int = PARTS
     """Into how many the run's steps are cut from outside."""
+    substeps: int = 1
+    """How many steps of the run's noise make one of its own."""
 
 
 class ExactMoments(NamedTuple):
@@ -74,6 +76,15 @@ class Method(ABC):
     @cached_property
     def truncation(self) -> Truncation:
         return {}
+
+    @property
+    def area_terms(self) -> int | None:
+        """K, if the Lévy areas are sampled."""
+        return None
+
+    def truncation_error(self) -> float:
+        """The part of the foreseen error that truncation adds."""
+        return math.nan
 
     def cautions(self) -> list[str]:
         """What should be known before the run."""

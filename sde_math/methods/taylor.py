@@ -3,29 +3,31 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property
+from typing import Any
 
 from sde_math.backends.availability import backend_named
 from sde_math.backends.block import Block
-from sde_math.backends.with_numpy import NumpyBackend
 from sde_math.common.arrays import Floats
 from sde_math.common.progress import report
 from sde_math.common.wording import round_up, truncation_text
-from sde_math.costs.counting import taylor_workload
+from sde_math.costs.counting import tail_work, taylor_workload
 from sde_math.costs.workload import Cost, Workload
 from sde_math.error_analysis.error_model import error_model, last_q
+from sde_math.error_analysis.limitation import limitation
 from sde_math.error_analysis.scenario import Scenario
-from sde_math.error_analysis.truncating import choose_truncation, fixed_q, limitation
-from sde_math.integrals.arithmetic import IntegralPlan
+from sde_math.error_analysis.truncating import Truncated, added_error, choose_truncation, fixed_q
+from sde_math.integrals.coarsening import SummedNoise
 from sde_math.integrals.families import LEVY, Family, Truncation, by_name
-from sde_math.integrals.refining import DrawnNoise
+from sde_math.integrals.noise import Noise
 from sde_math.integrals.rule import least_constant
-from sde_math.legendre.database import Database, current_database
+from sde_math.legendre.database import current_database
 from sde_math.methods.finer_noise import FinerNoise
 from sde_math.methods.method import PARTS, Finer, Method, Order
+from sde_math.methods.supply import Supply, supply_of
 from sde_math.problem.options import Options, setting
 from sde_math.problem.run import Run
-from sde_math.schemes.expansion import Step, step_of
+from sde_math.schemes.expansion import step_of
 from sde_math.schemes.program import Program
 from sde_math.schemes.structure import families_needing_q, noise_kind_of
 from sde_math.stepping.events import Rules
@@ -43,23 +45,17 @@ _PASSES_TO_REFINE = 8
 @dataclass(frozen=True)
 class TaylorDynamics:
     program: Program
-    plan: IntegralPlan
+    supply: Supply
     backend: str
 
     def prepared(self) -> Stepper:
         backend = backend_named(self.backend)
-        backend.prepare(self.program, self.plan)
+        backend.prepare(self.program, self.supply.plan)
 
         def advance(state: Floats, block: Block) -> Floats:
-            return backend.advance(self.program, state, block, self.integrals(backend, block))
+            return backend.advance(self.program, state, block, self.supply.integrals(backend, block))
 
         return Stepper(advance, backend.summarise)
-
-    def integrals(self, backend: NumpyBackend, block: Block) -> Floats:
-        integrals = backend.integrals(self.plan, block.noise, block.steps, block.paths)
-        if isinstance(block.noise, DrawnNoise) and block.noise.area_tails is not None:
-            self.plan.add_area_tails(integrals, block.noise.area_tails)
-        return integrals
 
 
 class Taylor(Method):
@@ -71,8 +67,23 @@ class Taylor(Method):
         self._program = self.events.following(program)
 
     @cached_property
-    def truncation(self) -> Truncation:
+    def _chosen(self) -> Truncated:
         return choose_truncation(self._scenario, self._step, self.run)
+
+    @cached_property
+    def truncation(self) -> Truncation:
+        return self._chosen.q
+
+    @property
+    def area_terms(self) -> int | None:
+        return self._chosen.area_terms
+
+    def chosen_settings(self) -> dict[str, Any]:
+        is_sampled = self.area_terms is not None
+        return {"area_terms": self.area_terms} | ({"c": None, "q": by_name(self.truncation)} if is_sampled else {})
+
+    def wiener(self, dynamics: Dynamics) -> Noise:
+        return self.run.noise if self.run.substeps == 1 else SummedNoise(self.run.noise, self.run.substeps)
 
     def step(self, backend: str) -> Dynamics:
         report("Preparing the integrals")
@@ -82,11 +93,13 @@ class Taylor(Method):
         return explicit
 
     def _workload(self, truncation: Truncation) -> Workload:
-        return taylor_workload(self._step, truncation, self._program)
+        return taylor_workload(self._step, truncation, self._program, self.area_terms, self.run.substeps)
 
     def _dynamics(self, truncation: Truncation, backend: str) -> TaylorDynamics:
-        plan = _integral_plan(self._step, tuple(truncation.items()), current_database())
-        return TaylorDynamics(self._program, plan, backend)
+        supply = supply_of(
+            self._step, tuple(truncation.items()), self.area_terms, self.run.substeps, current_database()
+        )
+        return TaylorDynamics(self._program, supply, backend)
 
     def cost(self) -> Cost:
         tables = {family: (q + 1) ** len(family) for family, q in self.truncation.items() if family != LEVY}
@@ -108,8 +121,12 @@ class Taylor(Method):
         return Order(scheme.order, scheme.weak_order) if self._scenario.smooth else Order(0.5, 1)
 
     def error(self) -> float | None:
-        model, dt = error_model(self._scenario, self._step.scheme), self.run.grid.dt
-        return math.sqrt(model.own_error(dt) + model.truncation_error(dt, self.truncation)) if model else None
+        model = error_model(self._scenario, self._step.scheme)
+        return math.hypot(model.own_error(self.run.grid.dt) ** 0.5, self.truncation_error()) if model else None
+
+    def truncation_error(self) -> float:
+        model = error_model(self._scenario, self._step.scheme)
+        return added_error(model, self.run, self._chosen) ** 0.5 if model and self._scenario.smooth else math.nan
 
     def summary(self) -> list[str]:
         scheme, c = self.run.scheme, self.run.options.c
@@ -117,7 +134,7 @@ class Taylor(Method):
             return [f"{scheme.label}: "]
         is_fixed = self.run.options.q is not None and not self._free_families()
         constant = "fixed q" if is_fixed else f"C = {c}" if c == "auto" else f"C = {c:g}"
-        truncation = truncation_text(by_name(self.truncation))
+        truncation = truncation_text(by_name(self.truncation), self.area_terms, self.run.substeps)
         return [
             f"{scheme.label}: {constant}, ",
             f"Truncation for {noise_kind_of(self._scenario.system)} noise: {truncation}",
@@ -131,7 +148,7 @@ class Taylor(Method):
         return [] if self._scenario.system.smooth else [sentence]
 
     def limitation(self) -> str | None:
-        return limitation(self._scenario, self._step, self.run, self.truncation)
+        return limitation(self._scenario, self._step, self.run, self._chosen)
 
     def _free_families(self) -> list[Family]:
         return [family for family in families_needing_q(self._step) if family not in fixed_q(self.run.options)]
@@ -154,22 +171,20 @@ class Taylor(Method):
 
     def finer(self, backend: str) -> Finer:
         dynamics = self._dynamics(self._finer_truncation, backend)
-        return Finer(self._dynamics_of(dynamics), FinerNoise(dynamics.plan, self.truncation.get(LEVY, 0), backend))
+        noise = FinerNoise(dynamics.supply, self.truncation.get(LEVY, 0), backend)
+        return Finer(self._dynamics_of(dynamics), noise, substeps=self.run.substeps)
 
     def finer_workload(self) -> Workload:
-        own = self._workload(self._finer_truncation)
+        own, count = self._workload(self._finer_truncation), self.run.substeps
         m, area_q = self._scenario.system.m, self.truncation.get(LEVY, 0)
         areas = area_q * (area_q > self._finer_truncation.get(LEVY, 0)) / PARTS
+        normals = own.normals / count - (0.0 if self.area_terms is None else float(tail_work(m, self.area_terms)[0]))
+        has_tails = bool(areas) or self.area_terms is not None  # a step's closer tail costs what its parts' would
         return replace(
             own,
-            normals=own.normals * (1 + 1 / PARTS) + m * areas,
-            integral_products=own.integral_products + m * (m - 1) * areas,
-            table_products=own.table_products + 2 * own.normals**2 / m,
-            values=own.values + own.normals,
-            passes=own.passes + _PASSES_TO_REFINE * own.normals + own.values + (m * m * own.normals if areas else 0),
+            normals=own.normals + count * (normals / PARTS + m * areas),
+            integral_products=own.integral_products + count * m * (m - 1) * areas,
+            table_products=own.table_products + count * 2 * normals**2 / m,
+            values=own.values + count * normals,
+            passes=own.passes + own.values + count * normals * (_PASSES_TO_REFINE + has_tails * m * m),
         )
-
-
-@lru_cache(maxsize=8)
-def _integral_plan(step: Step, truncation: tuple[tuple[Family, int], ...], _: Database) -> IntegralPlan:
-    return IntegralPlan(step.integrals, dict(truncation), step.scheme.calculus, step.expansion.system.m)

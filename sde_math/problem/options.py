@@ -14,11 +14,13 @@ from sde_math.equations.linear import LinearSDE
 from sde_math.equations.nonlinear import SDE
 from sde_math.formulas.formula import read_number, read_positive
 from sde_math.integrals.noise import LARGEST_SEED, read_zeta
+from sde_math.integrals.sampled_areas import MOST_TERMS, closer_terms
 from sde_math.problem import readers
 from sde_math.problem.declaring import Declared, Option, declarations
 from sde_math.problem.readers import one_of, whole
 from sde_math.schemes.catalogue import read_scheme
 
+MOST_SUBSTEPS = 4096
 _DEFAULT_TIME_LIMIT = 4 * 3600
 
 
@@ -101,6 +103,28 @@ class Truncating(Sampling):
             only="nonlinear",
         ),
     ] = None
+    areas: Annotated[
+        Literal["series", "sampled"],
+        Option(
+            "The Lévy areas of noise that does not commute: the seed's series, or sampled, which is far cheaper for a "
+            "small error, and whose Wiener path depends on q as well as the seed.",
+            one_of("series", "sampled"),
+            "Lévy areas",
+            only="nonlinear",
+            file_format=2,
+        ),
+    ] = "series"
+    area_terms: Annotated[
+        int | None,
+        Option(
+            "The number K of terms of a sampled area, in place of C's choice.",
+            whole(0, closer_terms(MOST_TERMS)),
+            "Terms of an area, K",
+            example="automatic",
+            only="nonlinear",
+            file_format=2,
+        ),
+    ] = None
     theta: Annotated[
         float,
         Option(
@@ -165,6 +189,17 @@ class Stepping(Ensemble, Truncating):
     ] = "step"
     paths: Annotated[
         int, Option("The number of independent paths; means and variances need many.", whole(1), "Paths")
+    ] = 1
+    substeps: Annotated[
+        int,
+        Option(
+            "Join each step's integrals from so many sub-steps, which cuts the error of truncation; "
+            "the Wiener path is then that of the step dt/substeps.",
+            whole(1, MOST_SUBSTEPS),
+            "Sub-steps",
+            only="nonlinear",
+            file_format=2,
+        ),
     ] = 1
     rtol: Annotated[
         float | None,

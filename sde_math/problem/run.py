@@ -57,6 +57,10 @@ class Run:
         return 1 if self.options.times else min(self.options.save_every, max(self.grid.steps, 2))
 
     @property
+    def substeps(self) -> int:
+        return _substeps(self.options)
+
+    @property
     def is_adaptive(self) -> bool:
         return isinstance(self.equation, SDE) and (self.options.rtol, self.options.atol) != (None, None)
 
@@ -75,6 +79,10 @@ class Run:
         )
 
 
+def _substeps(options: Options) -> int:
+    return options.substeps if isinstance(options.equation, SDE) else 1
+
+
 def read_run(options: Options) -> Run:
     grid = Grid.read(options.t0, options.t1, options.dt)
     if options.times:
@@ -83,7 +91,7 @@ def read_run(options: Options) -> Run:
     per_path = {f"parameters, {name}": len(array) for name, array in values.items() if len(array) > 1}
     per_path |= {} if x0 is None else {"x0": x0.shape[1]}
     is_random = options.noise is None or bool(equation.start_normals) or options.stop is not None
-    is_random |= (options.rtol, options.atol) != (None, None)
+    is_random |= (options.rtol, options.atol) != (None, None) or options.areas == "sampled"
     seed = read_seed(options.seed)
     noise: Source = SeededNoise(seed)
     if given := _given_noise(options, equation, grid, SeededNoise(seed)):
@@ -149,11 +157,13 @@ def _path_count(paths: int, per_path: Mapping[str, int]) -> int:
 def _given_noise(options: Options, equation: SDE | LinearSDE, grid: Grid, rest: SeededNoise) -> GivenNoise | None:
     if options.noise is not None and options.dw is not None:
         raise SDEMathError("dw: cannot be given together with noise, which holds the increments too. Leave one out.")
+    parts = _substeps(options)
+    steps = parts * grid.steps
     if options.dw is not None:
         dw = np.asarray(options.dw)
-        if dw.shape[1:] != (grid.steps, equation.m) or not len(dw):
-            raise SDEMathError(f"dw: has shape {dw.shape}, but this run needs (paths, {grid.steps}, {equation.m}).")
-        zeta = dw / np.sqrt(grid.starts_and_lengths(np.arange(grid.steps))[1])[:, None]
+        if dw.shape[1:] != (steps, equation.m) or not len(dw):
+            raise SDEMathError(f"dw: has shape {dw.shape}, but this run needs (paths, {steps}, {equation.m}).")
+        zeta = dw / np.sqrt(grid.starts_and_lengths(np.arange(steps) // parts)[1] / parts)[:, None]
         if spread := _odd_spread(zeta):
             warn(f"dw has {spread:.3g} times the spread of Wiener increments, whose variance is the step's length.")
         if isinstance(equation, SDE) and equation.noise_factor is not None:
@@ -162,9 +172,9 @@ def _given_noise(options: Options, equation: SDE | LinearSDE, grid: Grid, rest: 
     if options.noise is None:
         return None
     zeta, components = np.asarray(options.noise), equation.m if isinstance(equation, SDE) else equation.n
-    if zeta.ndim != 4 or zeta.size == 0 or zeta.shape[1::2] != (grid.steps, components):
+    if zeta.ndim != 4 or zeta.size == 0 or zeta.shape[1::2] != (steps, components):
         raise SDEMathError(
-            f"noise: has shape {zeta.shape}, but this run needs (paths, {grid.steps} steps, degrees, {components}). "
+            f"noise: has shape {zeta.shape}, but this run needs (paths, {steps} steps, degrees, {components}). "
             "Wiener increments go in dw=."
         )
     if spread := _odd_spread(zeta[:, :, 0]):
@@ -198,6 +208,7 @@ def _warn_of_idle_options(run: Run) -> None:
         ("seed", options.seed is not None and run.seed is None, "the noise is given"),
         ("workers", options.workers and options.executor, "the executor has its own"),
         ("theta", not linear and options.theta != 0.5 and run.scheme.kind != "implicit", "the scheme has none"),
+        ("area_terms", options.area_terms is not None and options.areas == "series", "the areas are not sampled"),
         ("save_every", options.times and options.save_every > 1, "the times of the results are given"),
     ):
         if is_idle:

@@ -1,6 +1,6 @@
 """A straight-line program: the form in which a scheme reaches every back end."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
@@ -11,7 +11,7 @@ from sde_math.common.progress import checkpoint
 
 class Sum(NamedTuple):
     products: tuple[tuple[float, int, int], ...]
-    """Σ weight · left · right. Operand 0 is the constant 1."""
+    """Σ weight · left · right."""
 
 
 class Call(NamedTuple):
@@ -20,6 +20,8 @@ class Call(NamedTuple):
 
 
 Operation = Sum | Call
+UNIT = 0
+"""The operand that is 1."""
 
 
 @dataclass(frozen=True)
@@ -79,7 +81,7 @@ def linearise(
 
 
 class Assembly:
-    """Joins programs into one. Values are numbered from 1, the inputs first."""
+    """Joins programs and single operations into one program. Values are numbered from 1, the inputs first."""
 
     def __init__(self, input_count: int) -> None:
         self.inputs = list(range(1, input_count + 1))
@@ -94,6 +96,14 @@ class Assembly:
             values[target] = len(self._operations) - 1
         self._table_data = self._table_data or program.table_data
         return [values[slot] for slot in program.outputs]
+
+    def sum(self, products: Iterable[tuple[float, int, int]]) -> int:
+        self._operations.append(Sum(tuple(products)))
+        return len(self._operations) - 1
+
+    def call(self, function: str, *arguments: int) -> int:
+        self._operations.append(Call(function, arguments))
+        return len(self._operations) - 1
 
     def program(self, outputs: Sequence[int]) -> Program:
         return linearise(self._operations, self.inputs, outputs, self._table_data)

@@ -81,6 +81,8 @@ class Estimate:
     backend, noise_kind : str
     warnings : list of str
         Those that are known before the run.
+    area_terms : int or None
+        K, if the run would sample its Lévy areas.
 
     Examples
     --------
@@ -96,6 +98,7 @@ class Estimate:
     backend: str
     noise_kind: str
     warnings: list[str]
+    area_terms: int | None = None
 
     def __str__(self) -> str:
         return cost(self.seconds, self.bytes)
@@ -131,4 +134,5 @@ def estimate(options: Options) -> Estimate:
             resources.backend,
             noise_kind_of(plan.asked.rules.system),
             [*warnings, *filter(None, [plan.limitation])],
+            plan.method.area_terms,
         )
