@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from sde_math.integrals.mean_squares import integral_error as integral_error
     from sde_math.integrals.noise import wiener_noise as wiener_noise
     from sde_math.legendre.tables import coefficient as coefficient
+    from sde_math.linear.analysis import LinearAnalysis as LinearAnalysis
     from sde_math.problem.examples import example as example
     from sde_math.problem.problem_file import Problem as Problem
     from sde_math.problem.problem_file import load_problem as load_problem
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
     from sde_math.questions.expecting import expectation as expectation
     from sde_math.questions.sweeping import sweep as sweep
     from sde_math.questions.swept import Sweep as Sweep
+    from sde_math.results.loading import load_solution as load_solution
     from sde_math.results.solution import Observed as Observed
     from sde_math.results.solution import Solution as Solution
     from sde_math.schemes.catalogue import ALL_SCHEMES as ALL_SCHEMES
@@ -64,6 +66,8 @@ _NAMES_BY_MODULE = {
     "questions.expecting": ("Expectation", "expectation"),
     "questions.sweeping": ("sweep",),
     "questions.swept": ("Sweep",),
+    "linear.analysis": ("LinearAnalysis",),
+    "results.loading": ("load_solution",),
     "results.solution": ("Observed", "Solution"),
     "showing.pages": ("scheme_latex",),
     "solving.solver": ("Estimate", "estimate", "solve"),

@@ -193,7 +193,7 @@ def test_earlier_curves_stay_and_can_be_shown_hidden_and_deleted(user, qtbot):
 
     assert counts() == {"x1": 2, "x2": 2}
     curves, tree = user.charts.curve_list, user.charts.curve_list.tree
-    assert len({curve.pen for curve in user.window.session.runs.curves}) == 4
+    assert len({curve.pen for curve in user.window.session.runs.curves}) == 2
     tree.setCurrentItem(tree.topLevelItem(0).child(1))
     qtbot.keyClick(tree, Qt.Key_Space)
     qtbot.waitUntil(lambda: counts() == {"x1": 2, "x2": 1})

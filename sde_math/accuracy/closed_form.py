@@ -19,6 +19,7 @@ class ClosedForm:
         expressions = [
             read_formula(entry, scope, entry_field("exact", i)).expression for i, entry in enumerate(entries)
         ]
+        self.wiener, self.expressions = wiener, expressions
         self._factor = sde.noise_factor
         self._function = lambdify_formulas(wiener, tuple(expressions), (), sde.declarations.table_data)
 
@@ -26,4 +27,9 @@ class ClosedForm:
         """From the independent Wiener processes (m, paths), the states (paths, n)."""
         wiener = wiener if self._factor is None else self._factor @ wiener
         values: Floats = self._function.rows(*wiener, time, 0.0).T
+        return values
+
+    def along(self, times: Floats, wiener: Floats) -> Floats:
+        """From the equation's own Wiener processes (m, paths, T), which are correlated, the states (n, paths, T)."""
+        values: Floats = self._function.rows(*wiener, times, 0.0)
         return values

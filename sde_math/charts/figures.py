@@ -1,32 +1,45 @@
 """Whole figures of curves."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 
-from sde_math.charts.style import DASHES, Pen, add_legend, add_message, add_title, dress, new_figure, numbered_pen
-from sde_math.charts.views import (
+from sde_math.charts.field import draw_field
+from sde_math.charts.linear import draw_system
+from sde_math.charts.naming import calculus_remark
+from sde_math.charts.panels import (
+    MOST_PANELS,
     NOTHING_KEPT,
     PLAIN_VIEWS,
+    add_legend_of,
+    fill_panel,
+    first_path,
+    grid_of,
+    label_x_once,
+    panels_of,
+)
+from sde_math.charts.references import exact_of
+from sde_math.charts.spread import draw_heat_maps
+from sde_math.charts.style import Pen, add_message, add_remarks, add_title, dress, numbered_pen
+from sde_math.charts.views import (
+    NOISE_FREE,
     Curve,
-    View,
+    add_line,
     comparable,
     draw_differences,
     draw_orbits,
     draw_stopping,
     has_trajectories,
+    reference_pen,
 )
-from sde_math.common.errors import choose
 from sde_math.common.wording import counted
+from sde_math.equations.linear import LinearSDE
 from sde_math.problem.options import option_name
-from sde_math.problem.problem_file import VIEWS
 from sde_math.results.solution import Solution
 
-_MOST_PANELS = 6
-_MOST_LEGEND_ENTRIES = 24
+_OVERVIEW = [PLAIN_VIEWS[name] for name in ("trajectories", "mean", "variance")]
+Remarks = list[str]
 
 
 @dataclass(frozen=True)
@@ -34,111 +47,111 @@ class Selection:
     """What to draw of a set of curves."""
 
     view: str = "trajectories"
-    """A plain view, "phase", "stopping" or "difference"."""
     variable: str | None = None
     together: bool = False
     """All variables in one panel, not a panel each."""
     plane: tuple[str, str] | None = None
     base: Solution | None = None
+    """What a difference is taken from. None is each run's exact solution."""
+    noise_free: Mapping[Solution, Solution] = field(default_factory=dict)
 
 
-def curves_of(solution: Solution, run_label: str, first_pen: int = 0, pen: Pen | None = None) -> list[Curve]:
-    """Each variable has a pen of its own, unless the whole run is given one."""
-    return [
-        Curve(solution, series, run_label, pen or numbered_pen(first_pen + number))
-        for number, series in enumerate(solution.series())
-    ]
+class _NothingToShow(Exception):
+    """Its message stands in place of the chart."""
+
+
+def curves_of(solution: Solution, run_label: str, pen: Pen | None = None) -> list[Curve]:
+    return [Curve(solution, series, run_label, pen or numbered_pen(0)) for series in solution.series()]
+
+
+def runs_of(curves: Sequence[Curve]) -> list[Solution]:
+    return list(dict.fromkeys(curve.solution for curve in curves))
+
+
+def first_view(curves: Sequence[Curve]) -> str:
+    """For one run whose problem names none."""
+    return "heatmap" if len(curves) > 2 * MOST_PANELS else "trajectories"
 
 
 def draw(figure: Figure, curves: Sequence[Curve], selection: Selection, title: str = "") -> None:
     figure.clear()
     add_title(figure, title)
+    try:
+        if not curves:
+            raise _NothingToShow("No curve to show.\nRun an equation, or tick a curve in the list.")
+        remarks = _WHOLE_FIGURES.get(selection.view, _draw_plain)(figure, curves, selection)
+    except _NothingToShow as reason:
+        add_message(figure.subplots(), str(reason))
+        remarks = []
+    add_remarks(figure, *remarks)
+
+
+def redraw_lines(figure: Figure, curves: Sequence[Curve], selection: Selection) -> bool:
+    """Put other trajectories into the panels that are there, which is far quicker than `draw`. False if none fit."""
+    view = PLAIN_VIEWS["trajectories"]
+    shown = [curve for curve in curves if selection.variable in (None, curve.name) and view.can_show(curve)]
+    panels = panels_of(shown, selection.together)
+    if selection.view != "trajectories" or not shown or list(panels) != [axes.get_ylabel() for axes in figure.axes]:
+        return False
+    for artist in [*figure.legends, *(line for axes in figure.axes for line in axes.lines)]:
+        artist.remove()
+    for axes, (name, members) in zip(figure.axes, panels.items()):
+        axes.relim()
+        axes.set_autoscale_on(True)
+        fill_panel(axes, name, members, view, selection.noise_free, is_dressed=True)
+    add_legend_of(figure, [curve for members in panels.values() for curve in members])
+    add_remarks(figure, exact_of(shown[-1].solution).why_not, calculus_remark(runs_of(shown)))
+    return True
+
+
+def _newest_run(curves: Sequence[Curve]) -> tuple[list[Curve], Remarks]:
+    """For the views that cannot lay runs over each other."""
+    newest = [curve for curve in curves if curve.solution is curves[-1].solution]
+    return newest, [f"Only {newest[0].run_label} is shown."] * (len(newest) < len(curves))
+
+
+def _draw_plain(figure: Figure, curves: Sequence[Curve], selection: Selection) -> Remarks:
+    view, remarks, together = PLAIN_VIEWS[selection.view], list[str](), selection.together
+    curves = [curve for curve in curves if selection.variable in (None, curve.name) and view.can_show(curve)]
     if not curves:
-        add_message(figure.subplots(), "No curve to show.\nRun an equation, or tick a curve in the list.")
-    elif selection.view == "phase":
-        _draw_phase(figure, curves, selection.plane)
-    elif selection.view == "stopping":
-        _draw_stopping(figure, curves)
-    else:
-        chosen = [curve for curve in curves if selection.variable in (None, curve.name)]
-        if selection.view == "difference":
-            _draw_difference(figure, chosen, selection)
-        else:
-            _draw_plain(figure, chosen, PLAIN_VIEWS[selection.view], selection.together)
-
-
-def _panels(curves: Sequence[Curve], together: bool) -> dict[str, list[Curve]]:
-    names = list(dict.fromkeys(curve.name for curve in curves))
-    if len(names) == 1 or not (together or len(names) > _MOST_PANELS):
-        return {name: [curve for curve in curves if curve.name == name] for name in names}
-    label = ", ".join(names) if len(names) <= 4 else "each variable"
-    if len({curve.pen for curve in curves}) == len(curves):
-        return {label: list(curves)}
-    # Runs that are compared have one pen each, so dashes must tell their variables apart.
-    return {label: [replace(c, pen=Pen(c.pen.colour, DASHES[names.index(c.name) % len(DASHES)])) for c in curves]}
-
-
-def _grid(figure: Figure, count: int, share_x: bool) -> list[Axes]:
-    columns = 1 if count <= 3 else 2
-    rows = -(-count // columns)
-    panels: list[Axes] = []
-    for number in range(count):
-        panels.append(figure.add_subplot(rows, columns, number + 1, sharex=panels[0] if panels and share_x else None))
-    return panels
-
-
-def _fill_panel(axes: Axes, name: str, curves: Sequence[Curve], view: View) -> None:
-    view.draw(axes, curves)
-    if view.x_label == "t":
-        axes.margins(x=0.01)
-    axes.autoscale_view()
-    dress(axes, view.x_label.format(name), view.y_label.format(name))
-
-
-def _label_time_once(panels: Sequence[Axes]) -> None:
-    for axes in panels[: -1 if len(panels) <= 3 else -2]:
-        axes.set_xlabel("")
-
-
-def _draw_plain(figure: Figure, curves: Sequence[Curve], view: View, together: bool) -> None:
-    panels = _panels([curve for curve in curves if view.can_show(curve)], together)
-    if not panels:
-        add_message(figure.subplots(), view.otherwise)
-        return
-    grid = _grid(figure, len(panels), share_x=view.x_label == "t")
+        raise _NothingToShow(view.otherwise)
+    if selection.view == "density":
+        curves, remarks = _newest_run(curves)
+        remarks += [f"Only the first {MOST_PANELS} variables are shown."] * (len(curves) > MOST_PANELS)
+        curves, together = curves[:MOST_PANELS], False
+    panels, runs, share_x = panels_of(curves, together), runs_of(curves), "{}" not in view.x_label
+    grid = grid_of(figure, len(panels), share_x)
     for axes, (name, members) in zip(grid, panels.items()):
-        _fill_panel(axes, name, members, view)
-    if view.x_label == "t":
-        _label_time_once(grid)
-    drawn = [curve for members in panels.values() for curve in members]
-    if view is PLAIN_VIEWS["mean"] and not all(curve.series.is_exact for curve in drawn):
-        grid[0].set_title("shaded: 95% confidence band", loc="right", fontsize=9)
-    _legend(figure, drawn)
+        fill_panel(axes, name, members, view, selection.noise_free)
+    if share_x:
+        label_x_once(grid)
+    if selection.view != "density":
+        add_legend_of(figure, [curve for members in panels.values() for curve in members])
+    if selection.view == "mean" and not all(curve.series.is_exact for curve in curves):
+        remarks.append("Shaded: 95% confidence band.")
+    if selection.view == "trajectories":
+        remarks += [exact_of(run).why_not for run in runs[-1:]]
+    if view.of_kept_paths:
+        remarks.append(f"{view.of_kept_paths} {_of_kept_paths(runs)}.")
+    return [*remarks, calculus_remark(runs)]
 
 
-def _legend(figure: Figure, curves: Sequence[Curve], remarks: dict[str, str] | None = None) -> None:
-    runs = {curve.run_label for curve in curves}
-    one_pen_each = len({(curve.run_label, curve.pen) for curve in curves}) == len(runs)
-    entries = {}
-    for curve in curves:
-        label = (
-            curve.run_label if one_pen_each else curve.name if len(runs) == 1 else f"{curve.name}, {curve.run_label}"
-        )
-        entries[label + (remarks or {}).get(curve.run_label, "")] = Line2D(
-            [], [], color=curve.pen.colour, linestyle=curve.pen.dashes, linewidth=2
-        )
-    if len(entries) <= _MOST_LEGEND_ENTRIES:
-        add_legend(figure, entries)
+def _of_kept_paths(runs: Sequence[Solution]) -> str:
+    sizes = {(len(run.x), len(run.final)) for run in runs}
+    if len(sizes) > 1:
+        return "of the kept paths only"
+    kept, paths = sizes.pop()
+    return f"of {counted(paths, 'path')}" if kept == paths else f"of the kept paths only: {kept:,} of {paths:,}"
 
 
 def default_plane(curves: Sequence[Curve]) -> tuple[str, str] | None:
-    variables = curves[-1].solution.variables
-    return (variables[0], variables[-1]) if len(variables) > 1 else None
+    solution = curves[-1].solution
+    names = solution.variables if len(solution.variables) > 1 else [series.name for series in solution.series()]
+    return (names[0], names[-1]) if len(names) > 1 else None
 
 
-def _draw_phase(figure: Figure, curves: Sequence[Curve], plane: tuple[str, str] | None) -> None:
-    axes = figure.subplots()
-    plane = plane or default_plane(curves)
+def _draw_phase(figure: Figure, curves: Sequence[Curve], selection: Selection) -> Remarks:
+    plane = selection.plane or default_plane(curves)
     pairs = [
         (across, up)
         for across in curves
@@ -146,82 +159,117 @@ def _draw_phase(figure: Figure, curves: Sequence[Curve], plane: tuple[str, str] 
         if (across.name, up.name) == plane and across.solution is up.solution
     ]
     if not (plane and pairs):
-        add_message(axes, "A phase portrait needs two variables of one run.")
-    elif not any(has_trajectories(across) for across, _ in pairs):
-        add_message(axes, NOTHING_KEPT)
-    else:
-        draw_orbits(axes, pairs)
-        axes.autoscale_view()
-        dress(axes, *plane)
-        axes.set_title("dot: the start", loc="right", fontsize=9)
-        _legend(figure, [across for across, _ in pairs])
+        raise _NothingToShow("A phase portrait needs two variables of one run.")
+    drawn = [across for across, _ in pairs]
+    if not any(map(has_trajectories, drawn)):
+        raise _NothingToShow(NOTHING_KEPT)
+    axes, remarks = figure.subplots(), ["Dot: the start."]
+    draw_orbits(axes, pairs)
+    for curve in drawn:
+        if quiet := selection.noise_free.get(curve.solution):
+            x, y = (first_path(quiet, name) for name in plane)
+            add_line(axes, x, y, reference_pen(curve, drawn, "--"), orbit=True, linewidth=0.6, label=NOISE_FREE)
+    axes.autoscale_view()
+    if selection.view == "field":
+        remarks.append(draw_field(axes, drawn[-1].solution, plane))
+        remarks += [f"The drift is that of {drawn[-1].run_label}."] * (len(drawn) > 1)
+    dress(axes, *plane)
+    add_legend_of(figure, drawn)
+    return [*remarks, calculus_remark(runs_of(drawn))]
 
 
-def _draw_stopping(figure: Figure, curves: Sequence[Curve]) -> None:
-    runs = list({curve.solution: curve for curve in reversed(curves) if curve.solution.can_stop}.values())[::-1]
+def _draw_stopping(figure: Figure, curves: Sequence[Curve], selection: Selection) -> Remarks:
+    runs = list({curve.solution: curve for curve in curves if curve.solution.can_stop}.values())
     if not runs:
-        add_message(
-            figure.subplots(), f"No path was told to stop.\nRun again with a condition for {option_name('stop')}."
-        )
-        return
+        raise _NothingToShow(f"No path was told to stop.\nRun again with a condition for {option_name('stop')}.")
     running, passages = figure.subplots(2, 1, sharex=True)
     draw_stopping(running, passages, runs)
-    running.set_title(runs[-1].solution.stopping_summary()[:110], loc="right", fontsize=9, parse_math=False)
     dress(running, "", "share not yet stopped")
     dress(passages, "t", "density of passage times")
-    _legend(figure, runs)
+    add_legend_of(figure, runs)
+    return [f"{runs[-1].run_label}: " * (len(runs) > 1) + f"{runs[-1].solution.stopping_summary()[:200]}."]
 
 
-def _draw_difference(figure: Figure, curves: Sequence[Curve], selection: Selection) -> None:
-    base = selection.base or curves[-1].solution
-    bases = {curve.name: curve for curve in curves_of(base, base.label) if has_trajectories(curve)}
+def _draw_heat_map(figure: Figure, curves: Sequence[Curve], selection: Selection) -> Remarks:
+    curves, remarks = _newest_run(curves)
+    draw_heat_maps(figure, curves)
+    return remarks
+
+
+def _draw_linear(figure: Figure, curves: Sequence[Curve], selection: Selection) -> Remarks:
+    if not (linear := [curve for curve in curves if curve.solution.is_linear]):
+        raise _NothingToShow("This view is for linear systems.")
+    (curve, *_), remarks = _newest_run(linear)
+    system, run = curve.solution.problem.equation, curve.solution.problem.run
+    assert isinstance(system, LinearSDE)
+    return [*remarks, draw_system(figure, system, run["t0"], run["t1"], curve.pen)]
+
+
+def _draw_difference(figure: Figure, curves: Sequence[Curve], selection: Selection) -> Remarks:
+    base = selection.base
+    if base:
+        paths = {series.name: series.trajectories for series in base.series() if len(base.x)}
+        bases = {run: paths for run in runs_of(curves) if run is not base and comparable(run, base)}
+    else:
+        bases = {run: exact_of(run).paths for run in runs_of(curves)}
     others = [
         curve
         for curve in curves
-        if curve.solution is not base
-        and curve.name in bases
+        if selection.variable in (None, curve.name)
+        and curve.name in bases.get(curve.solution, {})
         and has_trajectories(curve)
-        and comparable(curve.solution, base)
     ]
-    panels = _panels(others, selection.together)
-    if not panels:
-        add_message(figure.subplots(), "A difference needs two runs with the same seed and steps.\nUse Compare.")
-        return
-    grid = _grid(figure, len(panels), share_x=True)
-    differing = set()
+    if not others:
+        needs = "A difference needs an exact solution,\nor two runs with the same seed and steps. Use Compare."
+        raise _NothingToShow(exact_of(curves[-1].solution).why_not.replace(": ", ":\n", 1) or needs)
+    panels, differing = panels_of(others, selection.together), set[str]()
+    grid = grid_of(figure, len(panels), share_x=True)
     for axes, (name, members) in zip(grid, panels.items()):
-        identical = draw_differences(axes, [(curve, bases[curve.name]) for curve in members])
+        identical = draw_differences(axes, [(curve, bases[curve.solution][curve.name]) for curve in members])
         differing |= {curve.run_label for curve in members if curve not in identical}
-        axes.set_xlim(base.t[0], base.t[-1])
+        axes.update_datalim([(t, 1) for curve in members for t in curve.solution.t[[0, -1]]], updatey=False)
+        axes.margins(x=0.01)
+        axes.autoscale_view(scaley=False)
         dress(axes, "t", f"difference in {name}")
-    _label_time_once(grid)
-    averaged = f", RMS over {counted(len(base.x), 'path')}" if len(base.x) > 1 else ", absolute value"
-    grid[0].set_title(f"from {base.label}{averaged}", loc="right", fontsize=9)
+    label_x_once(grid)
     drawn = [curve for members in panels.values() for curve in members]
-    _legend(figure, drawn, {curve.run_label: " (none)" for curve in drawn if curve.run_label not in differing})
+    add_legend_of(figure, drawn, {curve.run_label: " (none)" for curve in drawn if curve.run_label not in differing})
+    name = next((c.run_label for c in curves if c.solution is base), base.label) if base else "the exact solution"
+    kept = {min(len(run.x), len((base or run).x)) for run in runs_of(others)}
+    over = "the kept paths" if len(kept) > 1 else counted(max(kept), "kept path")
+    remarks = [f"From {name}: {'absolute value' if kept == {1} else f'RMS over {over}'}."]
+    left_out = {curve.run_label: 0 for curve in curves if curve.solution is not base and not bases.get(curve.solution)}
+    lacking = "on another Wiener path or grid" if base else "without an exact solution"
+    return remarks + [f"Left out, {lacking}: {'; '.join(list(left_out)[:4])}."] * bool(left_out)
 
 
-def solution_figure(solution: Solution, view: str | None = None, title: str | None = None) -> Figure:
-    """One view or, without one, trajectories, means and variances side by side."""
-    curves = curves_of(solution, solution.label)
-    if title is None:
-        details = f"{solution.label}, dt = {solution.problem.run['dt']:g}, {counted(len(solution.final), 'path')}"
-        title = f"{solution.problem.title[:60]}: {details}" if solution.problem.title else details
-    views = [PLAIN_VIEWS[name] for name in ("trajectories", "mean", "variance")]
-    views = [candidate for candidate in views if candidate.can_show(curves[0])]
-    panels = _panels(curves, together=False)
-    if view or len(views) < 2:
-        figure = new_figure(8, 5.5)
-        draw(figure, curves, Selection(choose(view or "trajectories", VIEWS, "view")), title)
-        return figure
-    figure = new_figure(4 * len(views), 1.6 + 2 * len(panels))
+_WHOLE_FIGURES = {
+    "phase": _draw_phase,
+    "field": _draw_phase,
+    "stopping": _draw_stopping,
+    "heatmap": _draw_heat_map,
+    "linear": _draw_linear,
+    "difference": _draw_difference,
+}
+
+
+def overview_size(curves: Sequence[Curve]) -> tuple[float, float] | None:
+    """In inches. None where one view shows all that there is, or shows it better."""
+    columns = sum(view.can_show(curves[0]) for view in _OVERVIEW)
+    if columns < 2 or first_view(curves) == "heatmap":
+        return None
+    return 4 * columns, 1.6 + 2 * len(panels_of(curves, together=False))
+
+
+def draw_overview(figure: Figure, curves: Sequence[Curve], selection: Selection, title: str) -> None:
+    """Trajectories, means and variances of one run, side by side."""
     add_title(figure, title)
+    views, panels = [view for view in _OVERVIEW if view.can_show(curves[0])], panels_of(curves, together=False)
     for column, shown in zip(figure.subplots(len(panels), len(views), sharex=True, squeeze=False).T, views):
         for axes, (name, members) in zip(column, panels.items()):
-            _fill_panel(axes, name, members, shown)
+            fill_panel(axes, name, members, shown, selection.noise_free)
             axes.set_xlabel("t" if axes is column[-1] else "")
         band = shown is PLAIN_VIEWS["mean"] and not all(curve.series.is_exact for curve in curves)
         column[0].set_title(shown.title + (", with 95% confidence band" if band else ""), fontsize=10)
-    if len(panels) < len(curves):
-        _legend(figure, [curve for members in panels.values() for curve in members])
-    return figure
+    if len(panels) < len(curves) or selection.noise_free or exact_of(curves[0].solution).paths:
+        add_legend_of(figure, [curve for members in panels.values() for curve in members])

@@ -1,11 +1,15 @@
 """Colours, line styles and the look of every chart."""
 
 import io
+import textwrap
 from typing import Any, Literal, NamedTuple
 
+from matplotlib import rc_context
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
 from matplotlib.legend import Legend
+from matplotlib.lines import Line2D
 
 from sde_math.common.files import atomic_write, check_output
 from sde_math.common.settings import PathLike
@@ -13,8 +17,9 @@ from sde_math.schemes.catalogue import CATALOGUE
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart, less the yellow that white swallows.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#222222", "#56B4E9")
-Dashes = Literal["-", "--", ":", "-."]
-DASHES: tuple[Dashes, ...] = ("-", "--", ":", "-.")
+Dashes = Literal["-", "--", ":", "-."] | tuple[int, tuple[int, ...]]
+DASHES: tuple[Dashes, ...] = ("-", "--", ":", "-.", (0, (6, 1, 1, 1, 1, 1)))
+_DASHES_OF_KIND = {"implicit": DASHES[2], "derivative-free": DASHES[3], "bdf2": DASHES[4]}
 PICTURE_SUFFIXES = (".png", ".svg", ".pdf")
 MUTED = "#5B6573"
 
@@ -29,13 +34,28 @@ def numbered_pen(number: int) -> Pen:
 
 
 def scheme_pen(name: str) -> Pen:
-    """The colour tells the order, and dashes tell a Stratonovich scheme."""
+    """The colour tells the order, and dashes tell the kind of scheme."""
     scheme = CATALOGUE[name]
-    return Pen(COLOURS[scheme.r - 1], "-" if scheme.calculus == "ito" else "--")
+    return Pen(COLOURS[scheme.r - 1], _DASHES_OF_KIND.get(scheme.kind, "-" if scheme.calculus == "ito" else "--"))
+
+
+def entry(pen: Pen, **style: Any) -> Line2D:
+    """A line that stands for a pen in a legend."""
+    return Line2D([], [], color=pen.colour, linestyle=pen.dashes, **style)
 
 
 class Chart(Figure):
     """A figure that a notebook shows. A plain one is shown only after pyplot has been used there."""
+
+    saved_dpi: int | None = None
+    remarks: tuple[str, ...] = ()
+
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        """With TrueType fonts, since journals refuse the Type 3 that Matplotlib embeds by default."""
+        with rc_context({"pdf.fonttype": 42, "ps.fonttype": 42}):
+            if self.saved_dpi:
+                options.setdefault("dpi", self.saved_dpi)
+            super().savefig(*arguments, **options)
 
     def _repr_png_(self) -> bytes:
         picture = io.BytesIO()
@@ -63,6 +83,20 @@ def add_title(figure: Figure, title: str) -> None:
         figure.suptitle(" ".join(title[:120].split()), parse_math=False, fontsize=12, fontweight="bold")
 
 
+def add_remarks(figure: Figure, *sentences: str) -> None:
+    """Above the first panel, wrapped to the figure's width."""
+    sentences = tuple(dict.fromkeys(filter(None, sentences)))
+    if isinstance(figure, Chart):
+        figure.remarks = sentences
+    if sentences or figure.axes[0].get_title("left"):
+        text = textwrap.fill(" ".join(sentences), max(int(14 * (figure.get_figwidth() - 0.9)), 20))
+        figure.axes[0].set_title(text, loc="left", fontsize=9, parse_math=False)
+
+
+def add_colour_bar(axes: Axes, mesh: ScalarMappable, label: str, **style: Any) -> None:
+    axes.figure.colorbar(mesh, ax=axes, label=label, pad=0.02, **style).ax.tick_params(labelsize=9)
+
+
 def add_legend(figure: Figure, entries: dict[str, Any]) -> Legend:
     """Below the panels, where it hides no data, in as many columns as fit."""
     column_inches = 0.075 * max(map(len, entries)) + 0.55
@@ -83,4 +117,4 @@ def add_message(axes: Axes, message: str) -> None:
 def save_picture(figure: Figure, path: PathLike) -> None:
     target = check_output(path, PICTURE_SUFFIXES)
     with atomic_write(target) as stream:
-        figure.savefig(stream, format=target.suffix[1:].lower(), dpi=150)
+        figure.savefig(stream, format=target.suffix[1:].lower(), dpi=getattr(figure, "saved_dpi", None) or 150)

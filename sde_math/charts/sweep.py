@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from sde_math.charts.style import COLOURS, add_legend, add_title, dress, new_figure
+from sde_math.charts.style import COLOURS, add_legend, add_remarks, add_title, dress, new_figure
 from sde_math.charts.thinning import drawable
 from sde_math.common.arrays import Floats
 from sde_math.questions.swept import Sweep
@@ -25,7 +25,7 @@ def _rows(sweep: Sweep, only: str | None = None) -> list[tuple[_Panel, _Panel]]:
     """What was asked for comes before the variables, of which there may be too many."""
     rows = []
     if sweep.stopped is not None and sweep.stop_time is not None and not only:
-        rows.append((_Panel("share stopped", sweep.stopped), _Panel("their mean time", sweep.stop_time)))
+        rows.append((_Panel("share stopped", sweep.stopped), _Panel("mean time of those stopped", sweep.stop_time)))
     moments = sweep.moments()
     for name in [only] if only else (*sweep.observed, *sweep.variables):
         mean, variance = moments[name]
@@ -51,10 +51,10 @@ def draw_sweep(figure: Figure, sweep: Sweep, title: str = "", only: str | None =
         for axes, panel in zip(line, panels):
             (_draw_lines if as_lines else _draw_map)(axes, sweep, across, panel)
             dress(axes, across if line[0] is grid[-1, 0] else "", panel.label if as_lines else str(other))
-    remarks = ["shaded: 95% confidence band"] * (as_lines and not sweep.exact)
-    remarks += [f"{len(every) - len(rows)} more in the table"] * (len(every) > len(rows))
+    remarks = ["Shaded: 95% confidence band of the mean."] * (as_lines and not sweep.exact)
+    remarks += [f"{len(every) - len(rows)} more are in the table."] * (len(every) > len(rows))
     if as_lines:
-        grid[0, 1].set_title("; ".join(remarks), loc="right", fontsize=9)
+        add_remarks(figure, *remarks)
     if other and as_lines:
         entries = zip(sweep.values[other], COLOURS)
         add_legend(figure, {f"{other} = {value:g}": Line2D([], [], color=colour) for value, colour in entries})

@@ -1,19 +1,21 @@
 """The ways to draw a curve: one variable of one run."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
-from sde_math.charts.style import Pen, add_message
+from sde_math.charts.references import exact_of
+from sde_math.charts.style import Dashes, Pen, add_message
 from sde_math.charts.thinning import ThinnedLine, drawable
 from sde_math.common.arrays import Z95, Floats
 from sde_math.results.export import Series
 from sde_math.results.solution import Solution
 
-_FEW_TRAJECTORIES, _FEW_POINTS = 5, 5
+EXACT, NOISE_FREE, EXACT_SPECTRUM = "exact solution", "without noise", "exact spectrum"
+_FEW_TRAJECTORIES, _FEW_CURVES, _FEW_POINTS, _FEW_CHOSEN_TIMES = 5, 4, 5, 40
 _BAND_POINTS = 3_000
 _ROUNDING = 1e-13
 
@@ -35,32 +37,52 @@ class Curve:
         return self.series.is_exact or len(self.series.final) > 1
 
 
-def _add_line(axes: Axes, x: Floats, y: Floats, pen: Pen, **style: Any) -> None:
+def add_line(axes: Axes, x: Floats, y: Floats, pen: Pen, **style: Any) -> None:
+    """A line with a `label` gets an entry of its own in the legend."""
     # Dashes are drawn wider, to show on top of a solid line of the same colour and course.
     style["linewidth"] = style.get("linewidth", 1.3) * (1.0 if pen.dashes == "-" else 1.7)
-    if len(x) <= _FEW_POINTS and "orbit" not in style:  # results at chosen times
-        style |= {"marker": "o", "markersize": 3.5}
     axes.add_line(ThinnedLine(x, y, color=pen.colour, linestyle=pen.dashes, **style))
 
 
+def add_course(
+    axes: Axes, curve: Curve, y: Floats, pen: Pen | None = None, t: Floats | None = None, **style: Any
+) -> None:
+    """A line over time. Few times are marked, since nothing is known between them."""
+    t = curve.solution.t if t is None else t
+    if len(t) <= (_FEW_CHOSEN_TIMES if "times" in curve.solution.problem.run else _FEW_POINTS):
+        style |= {"marker": "o", "markersize": 3.5}
+    add_line(axes, t, y, pen or curve.pen, **style)
+
+
+def reference_pen(curve: Curve, curves: Sequence[Curve], dashes: Dashes) -> Pen:
+    """Black beside one curve; among several, of the colour of its own."""
+    return Pen("black" if len(curves) == 1 else curve.pen.colour, dashes)
+
+
 def _paths_shown(curve: Curve, curves: Sequence[Curve]) -> range:
-    """A few paths of one run, but only the first of each of several."""
-    alone = all(other.solution is curve.solution for other in curves)
+    """A few paths of one run, but only the first of each of several, or of many variables."""
+    alone = len(curves) <= _FEW_CURVES and all(other.solution is curve.solution for other in curves)
     return range(min(len(curve.series.trajectories), _FEW_TRAJECTORIES if alone else 1))
 
 
 def draw_trajectories(axes: Axes, curves: Sequence[Curve]) -> None:
+    exact_paths: list[tuple[Curve, Floats]] = []
     for curve in curves:
         for path in _paths_shown(curve, curves):
-            faint = {"alpha": 0.4, "linewidth": 0.9} if path else {}
-            _add_line(axes, curve.solution.t, curve.series.trajectories[path], curve.pen, **faint)
+            faint: dict[str, Any] = {"alpha": 0.4, "linewidth": 0.9} if path else {}
+            add_course(axes, curve, curve.series.trajectories[path], **faint)
+        exact = exact_of(curve.solution).paths.get(curve.name)
+        if exact is not None and not any(np.array_equal(exact[0], other) for _, other in exact_paths):
+            exact_paths.append((curve, exact[0]))
+    for curve, values in exact_paths:
+        add_course(axes, curve, values, Pen("black", ":"), linewidth=0.7, label=EXACT)
 
 
 def draw_means(axes: Axes, curves: Sequence[Curve]) -> None:
     shade = max(0.3 / len(curves), 0.04)
     for curve in curves:
         solution, series = curve.solution, curve.series
-        _add_line(axes, solution.t, series.mean, curve.pen, linewidth=1.6)
+        add_course(axes, curve, series.mean, linewidth=1.6)
         if not series.is_exact:
             rows = np.unique(np.linspace(0, len(solution.t) - 1, _BAND_POINTS).astype(int))
             margin = Z95 * np.sqrt(drawable(series.variance[rows]) / np.maximum(solution.alive[rows], 1))
@@ -70,7 +92,7 @@ def draw_means(axes: Axes, curves: Sequence[Curve]) -> None:
 
 def draw_variances(axes: Axes, curves: Sequence[Curve]) -> None:
     for curve in curves:
-        _add_line(axes, curve.solution.t, curve.series.variance, curve.pen, linewidth=1.6)
+        add_course(axes, curve, curve.series.variance, linewidth=1.6)
 
 
 def _add_histogram(axes: Axes, density: Floats, edges: Floats, pen: Pen, overlaid: int) -> None:
@@ -104,7 +126,7 @@ def draw_stopping(running: Axes, passages: Axes, curves: Sequence[Curve]) -> Non
     for curve, own in zip(curves, times):
         solution = curve.solution
         t = np.linspace(solution.problem.run["t0"], min(solution.problem.run["t1"], end), _BAND_POINTS)
-        _add_line(running, t, solution.not_stopped(t), curve.pen, linewidth=1.6)
+        add_line(running, t, solution.not_stopped(t), curve.pen, linewidth=1.6)
         _add_histogram(
             passages, np.histogram(own, edges)[0] / np.diff(edges) / len(solution.final), edges, curve.pen, len(curves)
         )
@@ -115,27 +137,28 @@ def draw_orbits(axes: Axes, pairs: Sequence[tuple[Curve, Curve]]) -> None:
     for across, up in pairs:
         for path in _paths_shown(across, [pair[0] for pair in pairs]):
             x, y = across.series.trajectories[path], up.series.trajectories[path]
-            _add_line(axes, x, y, across.pen, orbit=True, linewidth=0.8, alpha=0.5 if path else 1.0)
+            add_line(axes, x, y, across.pen, orbit=True, linewidth=0.8, alpha=0.5 if path else 1.0)
             axes.plot(x[:1], y[:1], "o", color=across.pen.colour, markersize=5)
 
 
 def comparable(first: Solution, second: Solution) -> bool:
     """Whether two runs followed the same Wiener paths."""
     same_grid = first.problem.run["dt"] == second.problem.run["dt"] and np.array_equal(first.t, second.t)
-    return same_grid and first.seed == second.seed and first.is_linear == second.is_linear
+    same_noise = first.seed == second.seed and first.given_arrays == second.given_arrays
+    return same_grid and same_noise and first.is_linear == second.is_linear
 
 
-def draw_differences(axes: Axes, pairs: Sequence[tuple[Curve, Curve]]) -> list[Curve]:
-    """The RMS over the kept paths of each curve's distance from its base. Returns those with none."""
+def draw_differences(axes: Axes, pairs: Sequence[tuple[Curve, Floats]]) -> list[Curve]:
+    """The RMS over the kept paths of each curve's distance from other paths. Returns those with none."""
     identical, typical, highest = [], [], 0.0
     for curve, base in pairs:
-        paths = min(len(curve.series.trajectories), len(base.series.trajectories))
-        gaps = drawable(curve.series.trajectories[:paths]) - drawable(base.series.trajectories[:paths])
+        paths = min(len(curve.series.trajectories), len(base))
+        gaps = drawable(curve.series.trajectories[:paths]) - drawable(base[:paths])
         distance = np.sqrt(np.nansum(gaps**2, axis=0) / np.maximum(np.isfinite(gaps).sum(axis=0), 1))
-        if distance.max() <= _ROUNDING * np.nanmax(np.abs(drawable(base.series.mean)), initial=0.0):
+        if distance.max() <= _ROUNDING * np.nanmax(np.abs(drawable(base[0])), initial=0.0):
             identical.append(curve)
             continue
-        _add_line(axes, curve.solution.t, np.where(distance > 0, distance, np.nan), curve.pen)
+        add_course(axes, curve, np.where(distance > 0, distance, np.nan))
         typical.append(float(np.quantile(distance[distance > 0], 0.2)))
         highest = max(highest, float(distance.max()))
     if typical:
@@ -144,35 +167,5 @@ def draw_differences(axes: Axes, pairs: Sequence[tuple[Curve, Curve]]) -> list[C
     return identical
 
 
-@dataclass(frozen=True)
-class View:
-    title: str
-    draw: Callable[[Axes, Sequence[Curve]], None]
-    x_label: str
-    y_label: str
-    """Both labels have {} for the variable."""
-    can_show: Callable[[Curve], bool]
-    otherwise: str
-
-
-_NEEDS_PATHS = "This view needs several paths.\nRun again with more of them."
-NOTHING_KEPT = "No trajectory was kept.\nRun again with keep of 1 or more."
-
-
 def has_trajectories(curve: Curve) -> bool:
     return len(curve.series.trajectories) > 0
-
-
-PLAIN_VIEWS = {
-    "trajectories": View("Trajectories", draw_trajectories, "t", "{}", has_trajectories, NOTHING_KEPT),
-    "mean": View("Expectations", draw_means, "t", "mean of {}", lambda curve: curve.has_moments, _NEEDS_PATHS),
-    "variance": View("Variances", draw_variances, "t", "variance of {}", lambda c: c.has_moments, _NEEDS_PATHS),
-    "histogram": View(
-        "Final values",
-        draw_histograms,
-        "{} at t1 (dotted: mean)",
-        "density",
-        lambda c: len(c.series.final) > 1,
-        _NEEDS_PATHS,
-    ),
-}

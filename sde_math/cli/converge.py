@@ -8,14 +8,16 @@ from sde_math.accuracy.requests import StudyOptions
 from sde_math.cli.console import showing_progress
 from sde_math.cli.flags import add_flags_of, settings_of
 from sde_math.cli.inputs import get_ready, problem_of
-from sde_math.cli.outputs import hand_over
+from sde_math.cli.outputs import add_choices, hand_over
 from sde_math.problem.grid import read_interval
 from sde_math.problem.options import Interval
 from sde_math.problem.readers import require_nonlinear
+from sde_math.results.choices import PictureOptions
 
 
 def add_flags(command: ArgumentParser) -> None:
     add_flags_of(command, StudyOptions)
+    add_choices(command, PictureOptions)
 
 
 def run(given: Namespace) -> int:

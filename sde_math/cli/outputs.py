@@ -4,18 +4,22 @@ import shutil
 import sys
 import tempfile
 import time
-from argparse import Namespace
+from argparse import ArgumentParser, BooleanOptionalAction, Namespace
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from sde_math.cli.console import showing_progress
+from sde_math.cli.flags import add_flag
 from sde_math.common.crashes import describe_error
 from sde_math.common.errors import SDEMathError
 from sde_math.common.files import check_output, make_folder
 from sde_math.common.paths import real_path, user_path
 from sde_math.common.settings import data_folder
+from sde_math.problem.declaring import Declared, written_options
+from sde_math.problem.options import flag_of
+from sde_math.results.choices import PictureOptions
 from sde_math.results.export import settings_file_of
 
 if TYPE_CHECKING:
@@ -25,6 +29,20 @@ Save = Callable[[Path], None]
 _NOT_AS_ASKED = 2
 
 
+def add_choices(command: ArgumentParser, kind: type[Declared]) -> None:
+    for name, declared in written_options(kind).items():
+        if declared.type == bool | None:
+            command.add_argument(flag_of(name), action=BooleanOptionalAction, help=declared.option.help)
+        else:
+            add_flag(command, declared)
+
+
+def choices_of(kind: type[Declared], given: Namespace) -> dict[str, Any]:
+    """The flags of this kind that were given."""
+    values = {name: getattr(given, name, None) for name in written_options(kind)}
+    return {name: ";".join(v) if isinstance(v, list) else v for name, v in values.items() if v is not None}
+
+
 def check_outputs(given: Namespace, data_suffixes: tuple[str, ...]) -> None:
     if given.out is not None:
         target = check_output(user_path(given.out, "--out"), data_suffixes)
@@ -32,9 +50,14 @@ def check_outputs(given: Namespace, data_suffixes: tuple[str, ...]) -> None:
             raise SDEMathError(f"--out: {target} is also the input. Choose another name.")
         if given.command == "run" and target.suffix.lower() == ".csv":
             check_output(settings_file_of(target))
+    picture = choices_of(PictureOptions, given)
+    if picture and given.plot is None:
+        raise SDEMathError(f"{flag_of(next(iter(picture)))}: is for the picture. Add --plot FILE.")
     if given.plot is not None:
+        from sde_math.charts.paper import check_labels
         from sde_math.charts.style import PICTURE_SUFFIXES
 
+        check_labels(PictureOptions(**picture))
         check_output(user_path(given.plot, "--plot"), PICTURE_SUFFIXES)
 
 
@@ -42,10 +65,11 @@ def hand_over(given: Namespace, summary: Iterable[object], save: Save, plot: Cal
     """Write --out and --plot, print the summary whatever becomes of them, and return the exit status."""
 
     def save_plot(path: Path) -> None:
+        from sde_math.charts.paper import finish
         from sde_math.charts.style import save_picture
 
         if plot:
-            save_picture(plot(), path)
+            save_picture(finish(plot(), PictureOptions(**choices_of(PictureOptions, given))), path)
 
     written, errors = [], []
     try:

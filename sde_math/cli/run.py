@@ -3,20 +3,25 @@
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 from sde_math.accuracy.requests import AdviceOptions
 from sde_math.cli.console import showing_progress
 from sde_math.cli.flags import add_flag, add_flags_of, settings_of
 from sde_math.cli.inputs import get_ready, problem_of
-from sde_math.cli.outputs import hand_over
+from sde_math.cli.outputs import add_choices, choices_of, hand_over
 from sde_math.cli.scheduler import add_scheduler_flag, connected_client
 from sde_math.common.errors import SDEMathError, choose
 from sde_math.common.wording import counted, truncation_text
+from sde_math.equations.linear import LinearSDE
+from sde_math.linear.analysis import LinearAnalysis
 from sde_math.problem.declaring import written_options
-from sde_math.problem.options import Options
+from sde_math.problem.options import Options, flag_of
 from sde_math.problem.problem_file import VIEWS, Problem
 from sde_math.problem.readers import require_nonlinear
+from sde_math.results.choices import CsvOptions, PictureOptions
 from sde_math.results.export import DATA_SUFFIXES
 from sde_math.results.solution import Solution
 from sde_math.schemes.structure import noise_kind
@@ -30,6 +35,9 @@ def add_flags(command: ArgumentParser) -> None:
     add_flag(command, written_options(AdviceOptions)["tolerance"])
     add_scheduler_flag(command)
     command.add_argument("--view", help=f"the chart: {', '.join(VIEWS)}")
+    command.add_argument("--noise-free", action="store_true", help="add the path without noise to the chart")
+    add_choices(command, PictureOptions)
+    add_choices(command, CsvOptions)
 
 
 def run(given: Namespace) -> int:
@@ -38,12 +46,34 @@ def run(given: Namespace) -> int:
         problem = replace(problem, run=settings_of(Options, problem.run, given))
         view = problem.view if given.view is None else choose(given.view, VIEWS, "view")
         get_ready(given, DATA_SUFFIXES)
+        table = _table_choices(given)
         advice: list[str] = []
         if given.tolerance is not None:
             problem, advice = _advised(problem, given)
         with connected_client(given.scheduler) as client:
             solution = solve_problem(problem, executor=client)
-    return hand_over(given, [*advice, *_summary(solution)], solution.save, lambda: solution.plot(view))
+
+    def save(path: Path) -> None:
+        try:
+            solution.save(path, **table)
+        finally:
+            table.clear()  # if that failed, what is kept in its place is the whole result
+
+    plot = partial(solution.plot, view, only=choices_of(CsvOptions, given).get("only"), noise_free=given.noise_free)
+    return hand_over(given, [*advice, *_summary(solution)], save, plot)
+
+
+def _table_choices(given: Namespace) -> dict[str, Any]:
+    choices = choices_of(CsvOptions, given)
+    CsvOptions(**choices)
+    if given.noise_free and not given.plot:
+        raise SDEMathError("--noise-free: is for the picture. Add --plot FILE.")
+    if (given.out or "").lower().endswith(".csv"):
+        return choices
+    for name in choices:
+        if not (name == "only" and given.plot):
+            raise SDEMathError(f"{flag_of(name)}: chooses what goes into a CSV file. Add --out FILE.csv.")
+    return {}
 
 
 def _advised(problem: Problem, given: Namespace) -> tuple[Problem, list[str]]:
@@ -65,7 +95,9 @@ def _summary(solution: Solution) -> Iterator[str]:
         f"{solution.label}, t from {problem.run['t0']:g} to {problem.run['t1']:g}, dt = {problem.run['dt']:g}, "
         f"{counted(paths, 'path')}, seed {solution.seed} ({solution.seconds:.2f} s, {solution.backend})"
     )
-    if not solution.is_linear:
+    if isinstance(problem.equation, LinearSDE):
+        yield str(LinearAnalysis(problem.equation))
+    else:
         yield "; ".join(filter(None, [f"Noise: {noise_kind(problem.equation)}", truncation_text(solution.truncation)]))
     if failed := int(solution.failed.sum()):
         yield f"Failed paths: {failed:,}"

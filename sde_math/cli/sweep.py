@@ -5,14 +5,16 @@ from argparse import ArgumentParser, Namespace
 from sde_math.cli.console import showing_progress
 from sde_math.cli.flags import add_flags_of, settings_of
 from sde_math.cli.inputs import get_ready, problem_of
-from sde_math.cli.outputs import hand_over
+from sde_math.cli.outputs import add_choices, hand_over
 from sde_math.cli.scheduler import add_scheduler_flag, connected_client
 from sde_math.questions.requests import SweepOptions
 from sde_math.questions.sweeping import sweep
+from sde_math.results.choices import PictureOptions
 
 
 def add_flags(command: ArgumentParser) -> None:
     add_flags_of(command, SweepOptions)
+    add_choices(command, PictureOptions)
     add_scheduler_flag(command)
 
 

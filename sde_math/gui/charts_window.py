@@ -3,26 +3,46 @@
 from collections.abc import Mapping
 from functools import partial
 from typing import Any
+from weakref import WeakKeyDictionary
 
 from PyQt5.QtCore import Qt, pyqtSignal
-from PyQt5.QtGui import QGuiApplication, QHideEvent, QKeySequence, QShowEvent
-from PyQt5.QtWidgets import QComboBox, QMenu, QPushButton, QShortcut, QSplitter, QTabBar, QWidget
+from PyQt5.QtGui import QHideEvent, QKeySequence, QShowEvent
+from PyQt5.QtWidgets import QCheckBox, QComboBox, QShortcut, QSplitter, QTabBar, QWidget
 
-from sde_math.charts.figures import Selection, default_plane, draw
-from sde_math.charts.views import PLAIN_VIEWS
+from sde_math.charts.figures import Selection, default_plane, draw, first_view, redraw_lines, runs_of
+from sde_math.charts.panels import PLAIN_VIEWS
+from sde_math.charts.references import exact_of, noise_free
+from sde_math.common.wording import speaking_to
 from sde_math.gui.models.runs import Runs
 from sde_math.gui.tasks import Task
 from sde_math.gui.widgets.basics import Banner, column, holder, info_icon, label, resize_within_screen, row
 from sde_math.gui.widgets.canvas import HELP, Chart
 from sde_math.gui.widgets.curve_list import CurveList
-from sde_math.gui.widgets.dialogs import DATA_FILES, ask_for_file
+from sde_math.gui.widgets.export_menu import ExportButton
+from sde_math.gui.widgets.sliders import Sliders
 from sde_math.results.solution import Solution
 from sde_math.schemes.catalogue import CATALOGUE
 
-TABS = {name: view.title for name, view in PLAIN_VIEWS.items()} | {
+TABS = {
+    "trajectories": "Trajectories",
+    "mean": "Expectations",
+    "variance": "Variances",
+    "histogram": "Distribution",
     "phase": "Phase portrait",
+    "spectrum": "Spectrum",
     "difference": "Difference",
+    "stopping": "Stopping",
+    "linear": "System",
 }
+_FORMS = {
+    "trajectories": {"Curves": "trajectories", "Heat map": "heatmap"},
+    "histogram": {PLAIN_VIEWS[view].title: view for view in ("histogram", "quantiles", "density")},
+    "phase": {"Paths": "phase", "With the drift": "field"},
+}
+"""The views that share a tab."""
+_VIEWS_OF_ONE_PATH = ("trajectories", "phase", "field", "linear")
+_PATHS_OF_A_TRIAL = 100
+_EXACT = "Exact solution"
 _ALL = {"All, a panel each": (None, False), "All in one panel": (None, True)}
 
 
@@ -33,11 +53,14 @@ class _Choice(QComboBox):
         super().__init__()
         self._values: dict[str, Any] = {}
         self.setSizeAdjustPolicy(QComboBox.AdjustToContents)
+        self.setMinimumWidth(60)
+        self.setMaximumWidth(220)
         self.setAccessibleName(text)
         self.labelled = holder(row(label(text), self, spacing=5))
 
     def offer(self, values: Mapping[str, Any], default: str, *, reset: bool = False) -> None:
-        chosen = self.currentText() if self.currentText() in values and not reset else default
+        kept = (text for text, value in values.items() if self._values and value == self.value and not reset)
+        chosen = next(kept, default)
         self._values = dict(values)
         self.clear()
         self.addItems(values)
@@ -50,59 +73,64 @@ class _Choice(QComboBox):
 
 class ChartsWindow(QWidget):
     shown = pyqtSignal(bool)
+    sweep_wanted = pyqtSignal()
 
     def __init__(self, runs: Runs) -> None:
         super().__init__()
         self.setWindowTitle("Charts – SDE-MATH")
         self._runs = runs
         self._latest: Solution | None = None
+        self._forms: dict[str, str] = {}
+        self._noise_free: WeakKeyDictionary[Solution, Solution] = WeakKeyDictionary()
         self.tabs = QTabBar()
         self.tabs.setDrawBase(False)
         self.tabs.setExpanding(False)
         for title in TABS.values():
             self.tabs.addTab(title)
-        self.variable, self.across, self.up, self.base = map(_Choice, ("Show", "Across", "Up", "From"))
-        self._choices = self.variable, self.across, self.up, self.base
+        self._choices = tuple(map(_Choice, ("As", "Show", "Across", "Up", "From")))
+        self.form, self.variable, self.across, self.up, self.base = self._choices
+        self.noise_free = QCheckBox("&Noise-free")
+        self.noise_free.setToolTip("Add the path that the drift alone gives.")
         self.chart = Chart()
         self.curve_list = CurveList(runs)
+        self.sliders = Sliders(runs)
         self.banner = Banner()
         self.error_line = label("", "hint", wrap=True)
-        self.export_task = Task(self)
+        self.export = ExportButton(self, runs, self.chart, self.banner, self.chosen_run)
+        self.export_task, self._noise_free_task = self.export.task, Task(self)
         self._lay_out()
-        self.tabs.currentChanged.connect(self._redraw)
-        for choice in self._choices:
-            choice.activated.connect(self._redraw)
-        self.chart.saved.connect(self.banner.say)
-        for source in (self.chart, self.export_task):
-            source.failed.connect(lambda message: self.banner.say(message, "error"))
-        self.export_task.progressed.connect(lambda progress: self.banner.say(f"Saving… {progress.fraction or 0:.0%}"))
-        self.export_task.succeeded.connect(lambda message: self.banner.say(message))
-        QShortcut(QKeySequence(QKeySequence.Close), self).activated.connect(self.hide)
-        self.curve_list.tree.itemSelectionChanged.connect(self._show_error)
+        self._connect()
         runs.subscribe(self._refresh)
         self._refresh()
 
+    def _connect(self) -> None:
+        self.form.activated.connect(lambda: self._forms.update({self._tab: self.form.value}))
+        for signal in (self.tabs.currentChanged, self.noise_free.clicked, *(c.activated for c in self._choices)):
+            signal.connect(lambda: self._redraw())
+        self.chart.saved.connect(self.banner.say)
+        for source in (self.chart, self._noise_free_task):
+            source.failed.connect(lambda message: self.banner.say(message, "error"))
+        self._noise_free_task.succeeded.connect(self._take_noise_free)
+        self.sliders.said.connect(self.banner.say)
+        self.sliders.sweep.clicked.connect(self.sweep_wanted)
+        QShortcut(QKeySequence(QKeySequence.Close), self).activated.connect(self.hide)
+        self.curve_list.tree.itemSelectionChanged.connect(self._follow_chosen_run)
+
     def _lay_out(self) -> None:
-        self.export = QPushButton("&Export")
-        menu = QMenu(self.export)
-        for text, action, keys in (
-            ("Picture (PNG, SVG, PDF)…", lambda: self.chart.save("chart"), "Ctrl+S"),
-            ("Data (CSV, NPZ)…", self._export_data, "Ctrl+E"),
-            ("Copy as Python", self._copy_as_python, "Ctrl+Shift+C"),
-        ):
-            self.addAction(menu.addAction(text, action, QKeySequence(keys)))
-        self.export.setMenu(menu)
         explanation = f"{HELP}\nData and Python are those of the run selected in the list, or else of the newest shown."
         controls = row(*(choice.labelled for choice in self._choices), None)
-        tools = row(self.chart.toolbar, info_icon(explanation), self.export)
+        tools = row(self.chart.toolbar, self.noise_free, info_icon(explanation), self.export)
         right = column(controls, self.chart, self.error_line, self.banner, tools, spacing=6)
         right.setStretchFactor(self.chart, 1)
+        left = column(self.curve_list, self.sliders)
+        left.setStretchFactor(self.curve_list, 1)
+        left.setStretchFactor(self.sliders, 1)
         splitter = QSplitter(Qt.Orientation.Horizontal)
-        splitter.addWidget(self.curve_list)
+        splitter.addWidget(holder(left))
         splitter.addWidget(holder(right))
         splitter.setHandleWidth(10)
         splitter.setStretchFactor(1, 1)
-        splitter.setSizes([225, 800])
+        splitter.setSizes([235, 800])
         layout = column(self.tabs, splitter)
         layout.setStretchFactor(splitter, 1)
         layout.setContentsMargins(12, 6, 12, 10)
@@ -110,8 +138,17 @@ class ChartsWindow(QWidget):
         resize_within_screen(self, 1020, 680)
 
     @property
-    def view(self) -> str:
+    def _tab(self) -> str:
         return list(TABS)[self.tabs.currentIndex()]
+
+    @property
+    def view(self) -> str:
+        return self._forms.get(self._tab, self._tab)
+
+    def _turn_to(self, view: str) -> None:
+        tab = next((tab for tab, forms in _FORMS.items() if view in forms.values()), view)
+        self._forms[tab] = view
+        self.tabs.setCurrentIndex(list(TABS).index(tab))
 
     def present(self) -> None:
         if self.isMinimized():
@@ -136,60 +173,77 @@ class ChartsWindow(QWidget):
         self.variable.offer(_ALL | {name: (name, False) for name in names}, next(iter(_ALL)))
         self.across.offer(names, plane[0])
         self.up.offer(names, plane[1])
-        runs = {curve.run_label: curve.solution for curve in self._runs.curves}
+        runs: dict[str, Solution | None] = {curve.run_label: curve.solution for curve in self._runs.curves}
+        shown = runs_of(curves)
+        exact = {_EXACT: None} if any(exact_of(run).paths for run in shown) else {}
         best = max(latest, key=lambda run: 0 if run.is_linear else CATALOGUE[run.problem.run["scheme"]].r, default=None)
-        self.base.offer(runs, next((text for text, run in runs.items() if run is best), ""), reset=is_new)
+        default = _EXACT if exact and all(exact_of(run).paths for run in latest) else best and self._runs.name_of(best)
+        self.base.offer(exact | runs, default or "", reset=is_new)
         self.export.setEnabled(bool(curves))
+        self.tabs.blockSignals(True)
         if is_new:
             warnings = list(dict.fromkeys(sentence for run in latest for sentence in run.warnings))
-            more = f" ({len(warnings) - 1} more in the log.)" if len(warnings) > 1 else ""
+            more = f" ({len(warnings) - 1} more in the run's tooltip.)" if len(warnings) > 1 else ""
             self.banner.say(warnings[-1] + more if warnings else None, "warning")
-            self.tabs.blockSignals(True)
-            self.tabs.setCurrentIndex(list(TABS).index(self._first_view(latest[-1])))
-            self.tabs.blockSignals(False)
-        self._show_error()
-        self._redraw()
+        view = self._first_view(latest[-1]) if is_new else self.view
+        applies = {"stopping": any(run.can_stop for run in shown), "linear": any(run.is_linear for run in shown)}
+        for tab, is_shown in applies.items():
+            # Told what it knows already, Qt forgets that the tab before needs laying out.
+            if self.tabs.isTabVisible(index := list(TABS).index(tab)) != is_shown:
+                self.tabs.setTabVisible(index, is_shown)
+        self._turn_to(view if applies.get(view, True) else "trajectories")
+        self.tabs.blockSignals(False)
+        self._follow_chosen_run()
+        self._redraw(hurry=bool(self._runs.trial))
+        if is_new and latest[-1] not in self._runs.unexported:  # it was opened from a file
+            self.present()
 
-    def _show_error(self) -> None:
-        run = self._chosen_run()
-        several = len({curve.solution for curve in self._runs.curves}) > 1
-        name = next((f"{curve.run_label}. " for curve in self._runs.curves if curve.solution is run and several), "")
+    def _follow_chosen_run(self) -> None:
+        run = self.chosen_run()
+        name = f"{self._runs.name_of(run)}. " if run and len(runs_of(self._runs.curves + self._runs.trial)) > 1 else ""
         self.error_line.setText(f"{name}{run.error}" if run and run.error else "")
+        self.sliders.follow(run)
 
     def _first_view(self, run: Solution) -> str:
         """The problem's own, or the one that was being looked at if this run adds to it."""
-        if len({curve.solution for curve in self._runs.visible}) > len(self._runs.latest):
+        if len(runs_of(self._runs.visible)) > len(self._runs.latest):
             return self.view
-        return "trajectories" if len(self._runs.latest) > 1 else run.problem.view or "trajectories"
+        if len(self._runs.latest) > 1:
+            return "trajectories"
+        return run.problem.view or first_view(self._runs.visible)
 
-    def _redraw(self) -> None:
-        phase = self.view == "phase"
-        for choice, shown in zip(self._choices, (not phase, phase, phase, self.view == "difference")):
+    def _redraw(self, *, hurry: bool = False) -> None:
+        view, forms, phase = self.view, _FORMS.get(self._tab, {}), self._tab == "phase"
+        self.form.offer(forms, next((text for text, form in forms.items() if form == view), ""), reset=True)
+        by_variable = view in PLAIN_VIEWS or view == "difference"
+        for choice, shown in zip(self._choices, (bool(forms), by_variable, phase, phase, view == "difference")):
             choice.labelled.setVisible(shown)
-        curves = self._runs.visible
+        takes_noise_free = phase or (view in PLAIN_VIEWS and PLAIN_VIEWS[view].takes_noise_free)
+        self.noise_free.setVisible(takes_noise_free)
+        self.sliders.want_paths(1 if view in _VIEWS_OF_ONE_PATH else _PATHS_OF_A_TRIAL)
+        curves = [*self._runs.visible, *self._runs.trial]
         plane = (self.across.value, self.up.value) if self.across.value != self.up.value else None
         variable, together = self.variable.value
-        selection = Selection(self.view, variable, together, plane, self.base.value)
+        quiet = self._noise_free_of(runs_of(curves)) if takes_noise_free and self.noise_free.isChecked() else {}
+        selection = Selection(view, variable, together, plane, self.base.value, quiet)
         titles = {curve.solution.problem.title for curve in curves}
-        self.chart.show_figure(
-            partial(draw, curves=curves, selection=selection, title="" if len(titles) != 1 else titles.pop())
-        )
+        paint = partial(draw, curves=curves, selection=selection, title="" if len(titles) != 1 else titles.pop())
+        if hurry and redraw_lines(self.chart.figure, curves, selection):
+            self.chart.show_changes(speaking_to("window")(paint))
+        else:
+            self.chart.show_figure(speaking_to("window")(paint))
 
-    def _chosen_run(self) -> Solution | None:
+    def _noise_free_of(self, runs: list[Solution]) -> dict[Solution, Solution]:
+        """Those that are known. The others are run in a thread, and drawn when they come."""
+        if missing := [run for run in runs if run not in self._noise_free]:
+            self._noise_free_task.start(lambda: {run: noise_free(run) for run in missing})
+        return dict(self._noise_free)
+
+    def _take_noise_free(self, paths: dict[Solution, Solution]) -> None:
+        self._noise_free.update(paths)
+        self._redraw(hurry=bool(self._runs.trial))
+
+    def chosen_run(self) -> Solution | None:
+        """The one that is selected in the list, or else the newest that is shown."""
         curves = self.curve_list.selected() or self._runs.visible
         return curves[-1].solution if curves else None
-
-    def _export_data(self) -> None:
-        run = self._chosen_run()
-        if run and (path := ask_for_file(self, f"Export the data of {run.label}", DATA_FILES, "result")):
-
-            def save() -> str:
-                run.save(path)
-                return f"Saved {run.label} to {path}, with the settings and seed that reproduce it."
-
-            self.export_task.start(save)
-
-    def _copy_as_python(self) -> None:
-        if (run := self._chosen_run()) and (clipboard := QGuiApplication.clipboard()):
-            clipboard.setText(run.problem.to_python())
-            self.banner.say(f"Copied a script that reproduces {run.label}.")

@@ -57,6 +57,8 @@ class FileMenu(QMenu):
     def open(self, name: str) -> None:
         try:
             with collecting_warnings(pass_on=False) as warnings:
+                if name.lower().endswith(".npz"):
+                    self._session.runs.open(name)
                 displaced = self._session.open(name)
         except SDEMathError as error:
             self._say(" ".join([str(error), *warnings]), "error")

@@ -35,7 +35,8 @@ _SECTIONS = ("format", "title", "description", "equation", *_OWN_SECTIONS, "run"
 _KINDS: dict[str, type[SDE] | type[LinearSDE]] = {"nonlinear": SDE, "linear": LinearSDE}
 _DECIMAL_COMMAS = re.compile(r"\[ *-?\d++,\d++(?:, +-?\d++,\d++)++ *\]")
 _LONG_DOTTED_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){50}""")
-VIEWS = ("trajectories", "mean", "variance", "phase", "histogram", "stopping")
+_FIRST_VIEWS = ("trajectories", "mean", "variance", "phase", "histogram")
+VIEWS = (*_FIRST_VIEWS, "stopping", "quantiles", "density", "heatmap", "field", "spectrum", "linear", "difference")
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,7 @@ class Problem:
         Arguments of `solve`, such as ``scheme``, ``t1`` and ``dt``.
     title, description : str
     view : str or None
-        The chart that shows this problem best: "trajectories", "mean", "variance", "phase", "histogram" or "stopping".
+        The chart that shows this problem best: a view of `Solution.plot`.
     sweep : dict
         The `values` of `sweep`, if the problem has any.
     expect : dict
@@ -119,7 +120,8 @@ class Problem:
         scopes = {"u": names.scope_of_time}
         fits_the_first = (
             len(f"format = 1\n{text}".encode(errors="replace")) <= _FIRST_FORMAT_BYTES
-            and not (names.derived or self.sweep or self.expect or self.exact or self.view == "stopping")
+            and not (names.derived or self.sweep or self.expect or self.exact)
+            and self.view in (None, "", *_FIRST_VIEWS)
             and format_needed(self.run) == 1
             and not any(key in arguments for key in _KEYS_OF_FORMAT_2)
             and all(_is_first_syntax(value, scopes.get(key, names.scope)) for key, value in arguments.items())

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import warnings
 import zipfile
 from collections.abc import Sequence
 from pathlib import Path
@@ -16,11 +17,13 @@ from sde_math.common.progress import report
 from sde_math.common.settings import PathLike
 from sde_math.formulas import limits
 from sde_math.problem.problem_file import Problem, problem_from_toml
+from sde_math.results.choices import CsvOptions, chosen_names
 
 if TYPE_CHECKING:
     from sde_math.results.solution import Solution
 
 DATA_SUFFIXES = (".csv", ".npz")
+_PERCENTS = (5, 25, 50, 75, 95)
 _VALUES_AT_ONCE = 50_000
 
 
@@ -36,23 +39,32 @@ class Series(NamedTuple):
     """Whether the mean and variance are, or come from the sample."""
 
 
+def quantiles(trajectories: Floats) -> Floats:
+    """Those of 5, 25, 50, 75 and 95% among the paths that have not failed, shape (5, T)."""
+    some_failed = np.isnan(trajectories).any()  # the function that skips them is far slower
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+        return np.array((np.nanpercentile if some_failed else np.percentile)(trajectories, _PERCENTS, axis=0))
+
+
 def settings_file_of(path: Path) -> Path:
     """CSV has no place for settings that every reader would skip, so they go beside it."""
     return path.with_name(path.name + ".toml")
 
 
-def save_results(path: PathLike, solution: "Solution") -> None:
+def save_results(path: PathLike, solution: "Solution", choice: CsvOptions) -> None:
     target = check_output(path, DATA_SUFFIXES)
     settings = solution.problem.to_toml()
-    if arrays := solution.course and solution.course.arrays:
+    if arrays := solution.given_arrays:
         given = f"{' and '.join(arrays)} came as arrays"
         settings = f"# These settings alone do not reproduce the result, because {given}.\n{settings}"
     if target.suffix.lower() == ".npz":
+        if not choice.is_default:
+            raise SDEMathError(f"{target}: an NPZ file holds the whole result. To choose from it, write a CSV file.")
         with atomic_write(target) as stream:
             np.savez(stream, **_arrays(solution), problem=np.array(settings))
         return
     check_output(settings_file_of(target))
-    write_csv(target, [("t", solution.t), *_columns(solution)])
+    write_csv(target, csv_columns(solution, choice))
     remarks = [*([str(solution.error)] if solution.error else []), *(f"Warning: {w}" for w in solution.warnings)]
     comments = ("".join(c if c.isprintable() else " " for c in remark) for remark in remarks)
     write_text(settings_file_of(target), "".join(f"# {comment}\n" for comment in comments) + settings)
@@ -74,18 +86,43 @@ def _arrays(solution: "Solution") -> dict[str, Any]:
             arrays[f"observed_{name}"] = np.stack([getattr(one, name) for one in observed.values()], axis=-1)
     if solution.can_stop:
         arrays["stop_time"] = solution.stop_time
-    return arrays
+    if solution.course or "steps_taken" in vars(solution):
+        arrays["steps_taken"] = solution.steps_taken
+    if solution.problem.exact and (solution.course or "w" in vars(solution)):  # of which the solution is a formula
+        arrays["w"] = solution.w
+    return arrays | {
+        "families": np.array(list(solution.truncation), dtype=str),
+        "truncation": np.array(list(solution.truncation.values()), dtype=int),
+        "given_arrays": np.array(solution.given_arrays, dtype=str),
+        "has_exact_moments": np.array(solution.has_exact_moments),
+    }
 
 
-def _columns(solution: "Solution") -> list[tuple[str, Floats]]:
-    series = solution.series()
-    moments = [(f"mean({s.name})", s.mean) for s in series] + [(f"variance({s.name})", s.variance) for s in series]
-    stopping = [("share not stopped", solution.not_stopped(solution.t))] if solution.can_stop else []
-    kept = len(solution.x)
-    if len(solution.final) == kept == 1:
-        return [(s.name, s.trajectories[0]) for s in series] + moments * solution.has_exact_moments + stopping
-    trajectories = [(f"{s.name}[{path + 1}]", s.trajectories[path]) for path in range(kept) for s in series]
-    return moments + stopping + trajectories
+def default_kinds(solution: "Solution") -> list[str]:
+    moments = ["mean", "variance"] * (not len(solution.final) == len(solution.x) == 1 or solution.has_exact_moments)
+    return moments + ["stopping"] * solution.can_stop + ["paths"] * bool(len(solution.x))
+
+
+def csv_columns(solution: "Solution", choice: CsvOptions) -> list[tuple[str, Floats]]:
+    by_name = {series.name: series for series in solution.series()}
+    series = [by_name[name] for name in chosen_names(choice.only, list(by_name))]
+    kinds, kept, count = choice.columns or default_kinds(solution), len(solution.x), len(solution.t)
+    if "stopping" in kinds and not solution.can_stop:
+        raise SDEMathError("columns: stopping needs a run that has a stop. Leave it out.")
+    if not kept and {"paths", "quantiles"} & set(kinds):
+        raise SDEMathError("columns: paths and quantiles need kept trajectories, and this run kept none.")
+    rows = np.union1d(np.arange(0, count, choice.row_step), [count - 1]) if choice.row_step else slice(None)
+    columns = [(f"{k}({s.name})", getattr(s, k)[rows]) for k in ("mean", "variance") if k in kinds for s in series]
+    for s in series if "quantiles" in kinds else ():
+        columns += zip((f"q{percent:02}({s.name})" for percent in _PERCENTS), quantiles(s.trajectories[:, rows]))
+    if "stopping" in kinds:
+        columns.append(("share not stopped", solution.not_stopped(solution.t[rows])))
+    paths = range(min(kept, choice.first_paths or kept) if "paths" in kinds else 0)
+    if len(solution.final) == len(paths) == 1:
+        columns[:0] = [(s.name, s.trajectories[0, rows]) for s in series]
+    else:
+        columns += [(f"{s.name}[{path + 1}]", s.trajectories[path, rows]) for path in paths for s in series]
+    return [("t", solution.t[rows]), *columns]
 
 
 def write_csv(path: PathLike, columns: Sequence[tuple[str, Any]]) -> None:

@@ -1,8 +1,9 @@
 """The result of a run."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from sde_math.common.settings import PathLike
 from sde_math.common.wording import counted
 from sde_math.equations.linear import LinearSDE
 from sde_math.problem.problem_file import Problem
+from sde_math.results.choices import CsvOptions
 from sde_math.results.course import Course
 from sde_math.results.export import Series, save_results
 from sde_math.schemes.catalogue import CATALOGUE
@@ -122,7 +124,10 @@ class Solution:
     @property
     def _course(self) -> Course:
         if self.course is None:
-            raise SDEMathError("solution: was not made by solve, so its Wiener path and its steps are not known.")
+            raise SDEMathError(
+                "solution: was not made by solve, so its Wiener path and its steps are not known. "
+                "Solve its problem again."
+            )
         return self.course
 
     @cached_property
@@ -145,7 +150,12 @@ class Solution:
     def can_stop(self) -> bool:
         return "stop" in self.problem.run
 
-    @property
+    @cached_property
+    def given_arrays(self) -> list[str]:
+        """The options that came as arrays, without which `problem` does not reproduce this result."""
+        return self.course.arrays if self.course else []
+
+    @cached_property
     def has_exact_moments(self) -> bool:
         return self.is_linear and (self.course is None or self.course.exact_moments)
 
@@ -197,18 +207,64 @@ class Solution:
                 found.append(Series(f"output_{name}" if is_taken else name, y, mean, variance, final, exact))
         return found + [Series(name, o.values, o.mean, o.variance, o.final) for name, o in self.observed.items()]
 
-    def save(self, path: PathLike) -> None:
-        """Write CSV or NPZ, by the extension of `path`, with the problem that reproduces the result."""
-        save_results(path, self)
+    def save(
+        self,
+        path: PathLike,
+        *,
+        columns: Sequence[str] | None = None,
+        only: Sequence[str] | None = None,
+        first_paths: int | None = None,
+        row_step: int | None = None,
+    ) -> None:
+        """Write CSV or NPZ, by the extension of `path`, with the problem that reproduces the result.
 
-    def plot(self, view: str | None = None, title: str | None = None) -> "Figure":
+        Parameters
+        ----------
+        path : str or path
+        columns : list of str, optional
+            What a CSV file holds beside t: any of "mean", "variance", "quantiles" (of the kept paths), "stopping"
+            and "paths". By default all that the run has, but no quantiles.
+        only : list of str, optional
+            Just these variables, outputs or observables.
+        first_paths, row_step : int, optional
+            Just so many of the kept paths; and only every so many rows, with the last.
+        """
+        save_results(path, self, CsvOptions(columns=columns, only=only, first_paths=first_paths, row_step=row_step))
+
+    def plot(
+        self,
+        view: str | None = None,
+        title: str | None = None,
+        *,
+        only: Sequence[str] | None = None,
+        noise_free: bool = False,
+        **picture: Any,
+    ) -> "Figure":
         """A Matplotlib figure of trajectories, means and variances, or of one `view`.
 
-        The views are "trajectories", "mean", "variance", "phase", "histogram" and "stopping".
+        Parameters
+        ----------
+        view : str, optional
+            "trajectories", "heatmap", "mean", "variance", "histogram", "quantiles", "density", "phase", "field"
+            (the phase portrait with the drift and its nullclines), "spectrum", "stopping", "linear", or
+            "difference" (from the problem's exact solution).
+        title, xlabel, ylabel : str, optional
+            With mathematics between $ signs. Semicolons part the `ylabel` of several panels.
+        only : list of str, optional
+            Just these variables, outputs or observables. Two are the plane of a phase portrait.
+        noise_free : bool
+            Add the path without noise to trajectories, means and phase portraits.
+        size : (float, float), optional
+            Width and height in mm. The type is then 8 points, and there is no title unless one is given.
+        dpi : int, optional
+        xlim, ylim : (float, float), optional
+        xlog, ylog : bool, optional
+        notes : bool, optional
+            False leaves out the sentences above the chart.
         """
-        from sde_math.charts.figures import solution_figure
+        from sde_math.charts.of_solution import solution_figure
 
-        return solution_figure(self, view, title)
+        return solution_figure(self, view, only, noise_free, picture | {"title": title})
 
     def __repr__(self) -> str:
         error = f", path error {self.error.path:.1e}" if self.error else ""

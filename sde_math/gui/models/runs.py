@@ -1,13 +1,18 @@
 """The finished runs, whose curves stay until they are deleted."""
 
 from collections.abc import Iterable, Sequence
-from itertools import count
+from weakref import WeakKeyDictionary, WeakSet
 
-from sde_math.charts.figures import curves_of
+from sde_math.charts.figures import curves_of, runs_of
+from sde_math.charts.naming import names_of
 from sde_math.charts.style import COLOURS, DASHES, Pen, numbered_pen, scheme_pen
 from sde_math.charts.views import Curve
+from sde_math.common.settings import PathLike
 from sde_math.gui.models.observable import Observable
+from sde_math.results.loading import load_solution
 from sde_math.results.solution import Solution
+
+_PENS = [numbered_pen(number) for number in range(len(COLOURS) * len(DASHES))]
 
 
 class Runs(Observable):
@@ -16,22 +21,50 @@ class Runs(Observable):
         self.curves: list[Curve] = []
         self.latest: list[Solution] = []
         """The runs that ended last, together."""
+        self.trial: list[Curve] = []
+        """Of the one run that the sliders show, which is drawn but not listed."""
+        self._on_file: WeakSet[Solution] = WeakSet()
+        self._own_names: WeakKeyDictionary[Solution, str] = WeakKeyDictionary()
+        self._pens: WeakKeyDictionary[Solution, Pen] = WeakKeyDictionary()
 
     @property
     def visible(self) -> list[Curve]:
         return [curve for curve in self.curves if curve.visible]
 
+    @property
+    def unexported(self) -> list[Solution]:
+        """The runs that closing would lose: neither exported nor opened from a file."""
+        return [run for run in runs_of(self.curves) if run not in self._on_file]
+
+    def mark_exported(self, solution: Solution) -> None:
+        self._on_file.add(solution)
+
+    def name_of(self, solution: Solution) -> str:
+        return next((curve.run_label for curve in self.curves if curve.solution is solution), solution.label)
+
     def add(self, solutions: Sequence[Solution]) -> None:
-        for curve in self.curves:
-            curve.visible &= _share_axes(curve.solution, solutions[0])
-        for solution in solutions:
-            curves = curves_of(solution, self._label_for(solution))
-            if len(solutions) > 1:
-                pen = self._free_pen(scheme_pen(solution.problem.run["scheme"]))
-            for curve in curves:
-                curve.pen = pen if len(solutions) > 1 else self._free_pen(curve.pen)
-                self.curves.append(curve)
-        self.latest = list(solutions)
+        for run in runs_of(self.visible):
+            if not _share_axes(run, solutions[0]) or any(_repeats(run, new) for new in solutions):
+                for curve in self.curves:
+                    curve.visible &= curve.solution is not run
+        self.curves += [curve for solution in solutions for curve in curves_of(solution, "")]
+        self.latest, self.trial = list(solutions), []
+        self.notify()
+
+    def open(self, path: PathLike) -> None:
+        solution = load_solution(path)
+        self.mark_exported(solution)
+        self.add([solution])
+
+    def try_out(self, solution: Solution | None) -> None:
+        names = {curve.name for curve in self.visible}
+        curves = curves_of(solution, "") if solution else []
+        self.trial = [curve for curve in curves if curve.name in names] or curves
+        self.notify()
+
+    def rename(self, solution: Solution, name: str) -> None:
+        """An empty name brings back the automatic one."""
+        self._own_names[solution] = " ".join(name.split())[:80]
         self.notify()
 
     def show(self, curves: Iterable[Curve], visible: bool) -> None:
@@ -45,25 +78,48 @@ class Runs(Observable):
         self.latest = [run for run in self.latest if any(curve.solution is run for curve in self.curves)]
         self.notify()
 
-    def _free_pen(self, wanted: Pen) -> Pen:
-        taken = {curve.pen for curve in self.visible}
-        pens = (wanted, *map(numbered_pen, range(len(COLOURS) * len(DASHES))))
-        return next((pen for pen in pens if pen not in taken), wanted)
+    def notify(self) -> None:
+        curves = [*self.curves, *self.trial]
+        self._choose_pens()
+        names, taken = names_of(runs_of(curves)), set[str]()
+        for run in runs_of(curves):
+            name = self._own_names.get(run) or names[run]
+            while name in taken:  # a legend tells runs apart by their names
+                name += "′"
+            taken.add(name)
+            names[run] = name
+        for curve in curves:
+            curve.run_label = names[curve.solution] + " (not kept)" * (curve in self.trial)
+            curve.pen = self._pens.get(curve.solution, curve.pen)
+        super().notify()
 
-    def _label_for(self, solution: Solution) -> str:
-        """As short as tells it from the other runs."""
-        title, dt = solution.problem.title[:40], solution.problem.run["dt"]
-        label = title if solution.is_linear and title else solution.label
-        namesakes = [curve.solution.problem for curve in self.curves if curve.run_label == label]
-        if title and any(other.title != solution.problem.title for other in namesakes):
-            label = f"{title}: {label}"
-        elif any(other.run["dt"] != dt for other in namesakes):
-            label = f"{label}, dt = {dt:.4g}"
-        taken = {curve.run_label for curve in self.curves}
-        return next(text for n in count(1) if (text := label if n == 1 else f"{label} ({n})") not in taken)
+    def _choose_pens(self) -> None:
+        """Among several schemes the colour tells the order. Otherwise a run keeps its pen while that is free."""
+        shown = runs_of([*self.visible, *self.trial])
+        schemes = {run: run.problem.run.get("scheme") for run in shown}
+        by_order = len(set(schemes.values()) - {None}) > 1
+        own = {run: scheme_pen(name) for run, name in schemes.items() if name and by_order}
+        # Of runs with one scheme, the newest that is kept has the scheme's own pen.
+        chosen = {pen: run for run in [*runs_of(self.trial), *runs_of(self.visible)] if (pen := own.get(run))}
+        for run in sorted(shown, key=lambda run: run not in self._pens):
+            if run in chosen.values():
+                continue
+            if run in own:
+                pens = [Pen(own[run].colour, dashes) for dashes in reversed(DASHES)]
+            else:
+                colours = {pen.colour for pen in chosen}
+                pens = sorted([self._pens.get(run, _PENS[0]), *_PENS], key=lambda pen: pen.colour in colours)
+            self._pens[run] = next((pen for pen in pens if pen not in chosen), pens[0])
+            chosen.setdefault(self._pens[run], run)
+        self._pens.update({run: pen for pen, run in chosen.items()})
 
 
 def _share_axes(earlier: Solution, new: Solution) -> bool:
     """Curves of an unrelated problem are unticked, since they would squash the new ones."""
     same_frame = earlier.variables == new.variables and earlier.t[-1] == new.t[-1]
     return bool(same_frame or earlier.problem.equation == new.problem.equation)
+
+
+def _repeats(earlier: Solution, new: Solution) -> bool:
+    same_settings = earlier.problem.run == new.problem.run and earlier.given_arrays == new.given_arrays
+    return same_settings and earlier.problem.equation == new.problem.equation

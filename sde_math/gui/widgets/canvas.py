@@ -36,7 +36,7 @@ class Chart(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.figure = new_figure(6, 4)
-        self._paint: Callable[[Figure], None] | None = None
+        self.paint: Callable[[Figure], None] | None = None
         self._painted_width = 0.0
         self.canvas: Any = FigureCanvasQTAgg(self.figure)  # type: ignore[no-untyped-call]
         self.canvas.setMinimumSize(300, 200)
@@ -54,11 +54,22 @@ class Chart(QWidget):
         self.canvas.mpl_connect("scroll_event", self._zoom_at_pointer)
 
     def show_figure(self, paint: Callable[[Figure], None]) -> None:
-        self._paint, self._painted_width = paint, self.figure.get_figwidth()
+        self.paint, self._painted_width = paint, self.figure.get_figwidth()
         self.figure.set_layout_engine("constrained")
         paint(self.figure)
         self.toolbar.update()
         self.canvas.draw_idle()
+
+    def show_changes(self, paint: Callable[[Figure], None]) -> None:
+        """The figure has been changed to what `paint` would draw. It is laid out once it is at rest."""
+        self.paint = paint
+        self._hold_layout(600)
+        self.toolbar.update()
+        self.canvas.draw_idle()
+
+    def _hold_layout(self, milliseconds: int) -> None:
+        self.figure.set_layout_engine("none")  # half of a redraw's time; it is back once the motion stops
+        self._at_rest.start(milliseconds)
 
     def save(self, name: str) -> None:
         if path := ask_for_file(self, "Save picture", PICTURE_FILES, name):
@@ -89,8 +100,7 @@ class Chart(QWidget):
         """Work in fractions of the panel, which suits linear and logarithmic axes alike."""
         corners = [[c + (edge - c) * factor + _PAN * s for c, s in zip(centre, shift)] for edge in (0, 1)]
         boxes = [(axes.transAxes + axes.transData.inverted()).transform(corners) for axes in panels]
-        self.figure.set_layout_engine("none")  # half of a redraw's time; it is back once the motion stops
-        self._at_rest.start(300)
+        self._hold_layout(300)
         self._set_limits([(axes, *box.T) for axes, box in zip(panels, boxes)])
 
     def _set_limits(self, limits: list[tuple[Any, Any, Any]]) -> None:
@@ -103,7 +113,7 @@ class Chart(QWidget):
         """Lay the figure out again, with the same view. The legend's columns depend on the width."""
         self.figure.set_layout_engine("constrained")
         self.canvas.draw_idle()
-        if self._paint and self._painted_width != self.figure.get_figwidth():
+        if self.paint and self._painted_width != self.figure.get_figwidth():
             before = [(axes.get_xlim(), axes.get_ylim()) for axes in self.figure.axes]
-            self.show_figure(self._paint)
+            self.show_figure(self.paint)
             self._set_limits([(axes, *limits) for axes, limits in zip(self.figure.axes, before)])

@@ -4,18 +4,18 @@ from PyQt5.QtCore import QSize, Qt, QTimer
 from PyQt5.QtGui import QColor, QIcon, QKeySequence, QPainter, QPen, QPixmap
 from PyQt5.QtWidgets import QGridLayout, QShortcut, QTreeWidget, QTreeWidgetItem, QWidget
 
-from sde_math.charts.style import Pen
+from sde_math.charts.style import DASHES, Pen
 from sde_math.charts.views import Curve
 from sde_math.common.wording import counted, truncation_text
 from sde_math.gui.models.runs import Runs
 from sde_math.gui.widgets.basics import button, column, info_icon, label, row, tooltip
-from sde_math.results.solution import Solution
 
 _SWATCH = QSize(22, 12)
-_DASH_PATTERNS = {"-": [1.0, 0.0], "--": [2.6, 1.2], ":": [1.0, 1.0], "-.": [3.0, 1.0, 1.0, 1.0]}
+_DASH_PATTERNS = dict(zip(DASHES, ([1.0, 0], [2.6, 1.2], [1.0, 1], [3.0, 1, 1, 1], [2.4, 0.6, 0.6, 0.6, 0.6, 0.6])))
+_MOST_UNFOLDED = 6
 _HELP = (
-    "Tick a curve or a whole run to show it. Delete removes what is selected. Runs stay until you delete them; "
-    "those of another problem are unticked when a new run ends."
+    "Tick a curve or a whole run to show it. A double click or F2 renames a run. Delete removes what is selected. "
+    "Runs stay until you delete them; those of another problem are unticked when a new run ends."
 )
 
 
@@ -31,9 +31,19 @@ def _swatch(pen: Pen) -> QIcon:
     return QIcon(picture)
 
 
-def _details(solution: Solution) -> str:
+def _short(name: str) -> str:
+    return name.replace("Taylor–", "")
+
+
+def _details(curve: Curve) -> str:
+    solution = curve.solution
     settings = f"dt = {solution.problem.run['dt']:g}, {counted(len(solution.final), 'path')}, seed {solution.seed}"
-    lines = (solution.problem.title, f"{solution.label}, {settings}", truncation_text(solution.truncation))
+    lines = (
+        curve.run_label,
+        solution.problem.title,
+        f"{solution.label}, {settings}",
+        truncation_text(solution.truncation),
+    )
     return tooltip("\n".join(filter(None, (*lines, str(solution.error or ""), *solution.warnings))))
 
 
@@ -42,8 +52,10 @@ class CurveList(QWidget):
         super().__init__()
         self._runs = runs
         self._items: list[tuple[QTreeWidgetItem, Curve]] = []
+        self._headings: list[tuple[QTreeWidgetItem, Curve]] = []
         self.tree = QTreeWidget()
         self.tree.setHeaderHidden(True)
+        self.tree.setExpandsOnDoubleClick(False)
         self.tree.setIconSize(_SWATCH)
         self.tree.setIndentation(14)
         self.tree.setTextElideMode(Qt.TextElideMode.ElideMiddle)
@@ -52,7 +64,7 @@ class CurveList(QWidget):
         self._ticking = QTimer(self)  # ticking a run changes each of its curves; one redraw serves them all
         self._ticking.setSingleShot(True)
         self._ticking.timeout.connect(self._take_ticks)
-        self.tree.itemChanged.connect(lambda: self._ticking.start(0))
+        self.tree.itemChanged.connect(self._take_change)
         self.tree.itemSelectionChanged.connect(lambda: self.buttons["Delete"].setEnabled(bool(self.selected())))
         self.buttons = {
             "Show all": button("Show all", lambda: runs.show(runs.curves, True)),
@@ -75,6 +87,13 @@ class CurveList(QWidget):
             curve for item, curve in self._items if item.isSelected() or ((run := item.parent()) and run.isSelected())
         ]
 
+    def _take_change(self, changed: QTreeWidgetItem) -> None:
+        for item, curve in self._headings:
+            if item is changed and item.text(0) != _short(curve.run_label):
+                self._runs.rename(curve.solution, item.text(0))
+                return
+        self._ticking.start(0)
+
     def _take_ticks(self) -> None:
         for item, curve in self._items:
             curve.visible = item.checkState(0) == Qt.CheckState.Checked
@@ -84,6 +103,10 @@ class CurveList(QWidget):
         self.tree.blockSignals(True)
         if [curve for _, curve in self._items] != self._runs.curves:
             self._rebuild()
+        for item, curve in self._headings:
+            item.setText(0, _short(curve.run_label))
+            item.setIcon(0, _swatch(curve.pen))
+            item.setToolTip(0, _details(curve))
         for item, curve in self._items:
             item.setCheckState(0, Qt.CheckState.Checked if curve.visible else Qt.CheckState.Unchecked)
         self.tree.blockSignals(False)
@@ -91,19 +114,13 @@ class CurveList(QWidget):
             made.setEnabled(bool(self.selected() if name == "Delete" else self._items))
 
     def _rebuild(self) -> None:
-        self._items = []
+        self._items, self._headings = [], []
         self.tree.clear()
         for solution in dict.fromkeys(curve.solution for curve in self._runs.curves):
             curves = [curve for curve in self._runs.curves if curve.solution is solution]
-            run = QTreeWidgetItem(self.tree, [curves[0].run_label.replace("Taylor–", "")])
-            run.setFlags(run.flags() | Qt.ItemFlag.ItemIsAutoTristate | Qt.ItemFlag.ItemIsUserCheckable)
-            run.setToolTip(0, _details(solution))
-            for curve in curves:
-                item = QTreeWidgetItem(run, [curve.name])
-                item.setIcon(0, _swatch(curve.pen))
-                self._items.append((item, curve))
-            compared = len(curves) > 1 and len({curve.pen for curve in curves}) == 1
-            if compared:
-                run.setIcon(0, _swatch(curves[0].pen))
-            run.setExpanded(curves[0].visible and not compared)
+            run, flag = QTreeWidgetItem(self.tree), Qt.ItemFlag
+            run.setFlags(run.flags() | flag.ItemIsAutoTristate | flag.ItemIsUserCheckable | flag.ItemIsEditable)
+            self._headings.append((run, curves[0]))
+            self._items += [(QTreeWidgetItem(run, [curve.name]), curve) for curve in curves]
+            run.setExpanded(len(self._runs.curves) == len(curves) <= _MOST_UNFOLDED)
         self.tree.scrollToBottom()

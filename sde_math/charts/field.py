@@ -1,0 +1,46 @@
+"""The drift's field and its nullclines, under a phase portrait."""
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from sde_math.charts.references import as_sde, has_formulas
+from sde_math.charts.style import Pen, entry
+from sde_math.charts.thinning import drawable
+from sde_math.equations.declarations import TIME
+from sde_math.results.solution import Solution
+from sde_math.schemes.lambdified import lambdify_formulas
+
+_POINTS, _ARROW_EVERY = 241, 12
+_NULLCLINE_PENS = (Pen("#7B3294", "--"), Pen("#8C510A", "-."))
+
+
+def draw_field(axes: Axes, solution: Solution, plane: tuple[str, str]) -> str:
+    """Over the limits that the axes have. Returns what the reader must know of it."""
+    if not has_formulas(solution):
+        return "The field needs an equation with formulas."
+    if not set(plane) <= set(solution.variables):
+        return "The field needs a variable on both axes."
+    sde, t0 = as_sde(solution.problem.equation), solution.problem.run["t0"]
+    places, symbols = [solution.variables.index(name) for name in plane], sde.declarations.symbols
+    drift = tuple(sde.drift[k] for k in places)
+    limits = axes.get_xlim(), axes.get_ylim()
+    grid = np.meshgrid(*(np.linspace(*ends, _POINTS) for ends in limits))
+    means = np.ma.masked_invalid(drawable(solution.mean)).mean(axis=0).filled(0.0)
+    state = [grid[places.index(k)] if k in places else mean for k, mean in enumerate(means)]
+    rates = drawable(lambdify_formulas(symbols, drift, (), sde.declarations.table_data).rows(*state, t0, 0.0))
+    some = (slice(_ARROW_EVERY // 2, None, _ARROW_EVERY),) * 2
+    with np.errstate(all="ignore"):
+        across, up = (rate[some] / np.ptp(ends) for rate, ends in zip(rates, limits))
+        length = np.hypot(across, up) * _POINTS / _ARROW_EVERY / 0.6
+        arrows = [part / length * np.ptp(ends) for part, ends in zip((across, up), limits)]
+    x, y = (coordinate[some] for coordinate in grid)
+    axes.quiver(x, y, *arrows, color="#A9B3C1", angles="xy", scale_units="xy", scale=1, pivot="mid", width=0.0025)
+    for name, rate, pen in zip(plane, rates, _NULLCLINE_PENS):
+        if (rate > 0).any() and (rate < 0).any():
+            axes.contour(*grid, rate, [0], colors=pen.colour, linestyles=[pen.dashes], linewidths=1.3)
+            axes.add_line(entry(pen, label=f"nullcline of {name}"))
+    axes.set(xlim=limits[0], ylim=limits[1])
+    used = set().union(*(formula.free_symbols for formula in drift))
+    held = [f"{sde.variables[k]} = {means[k]:.3g}" for k in range(sde.n) if k not in places and symbols[k] in used]
+    where = [*held[:4], *["…"] * (len(held) > 4), *[f"t = {t0:g}"] * (TIME in used)]
+    return f"Arrows: the direction of the drift{' at ' * bool(where)}{', '.join(where)}."

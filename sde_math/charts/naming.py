@@ -1,0 +1,96 @@
+"""Runs are named by what tells them apart."""
+
+from collections import Counter
+from collections.abc import Sequence
+from itertools import combinations
+
+from sde_math.charts.references import free_parameters, reading_of
+from sde_math.common.wording import counted
+from sde_math.equations.nonlinear import SDE
+from sde_math.problem.declaring import declarations
+from sde_math.problem.options import Options
+from sde_math.results.solution import Solution
+from sde_math.schemes.catalogue import CATALOGUE
+
+_MOST_FACTS, _LONGEST_FACT = 3, 32
+_READINGS = (
+    "The two readings part because they are different processes, whose drifts differ by ½ Σ B ∂B/∂x, "
+    "whereas Itô and Stratonovich schemes overlap because both solve the one process that the equation means."
+)
+_READINGS_AGREE = (
+    "Here the two readings are one process, because the ½ Σ B ∂B/∂x by which their drifts differ is 0, "
+    "whereas Itô and Stratonovich schemes overlap for every equation, because both solve the process that it means."
+)
+_SCHEMES = "Itô and Stratonovich schemes overlap: both solve the one process that the equation means."
+
+
+def _text(value: object) -> str:
+    if isinstance(value, list):
+        return _text(value[0]) if len(value) == 1 else f"({', '.join(map(_text, value))})"
+    return f"{value:.6g}" if isinstance(value, float) else str(value)
+
+
+def _facts(solution: Solution) -> tuple[dict[str, str], dict[str, str]]:
+    """Those that are named whenever they differ, and those that are named only to tell namesakes apart."""
+    equation, run = solution.problem.equation, solution.problem.run
+    arguments, declared = equation.arguments(), declarations(Options)
+    main = {"the scheme": solution.label}
+    if isinstance(equation, SDE):
+        main["the reading"] = f"read as {reading_of(equation)}"
+    main |= {name: f"{name} = {_text(value)}" for name, value in free_parameters(equation).items()}
+    main |= {f"{name}(0)": f"{name}(0) = {_text(x0)}" for name, x0 in zip(equation.variables, arguments.pop("x0"))}
+    main["the step"] = f"dt = {run['dt']:.4g}"
+    rest = {name: f"{name} = {_text(v)}" for name, v in arguments.items() if name not in ("parameters", "calculus")}
+    for name in sorted(run.keys() - {"scheme", "dt"}, key=lambda name: (name in ("q", "keep", "seed"), name)):
+        value = run[name]
+        rest[name] = f"{name} = {_text(value) if isinstance(value, float) else declared[name].option.to_text(value)}"
+    rest["paths"] = counted(len(solution.final), "path")
+    return main, rest
+
+
+def _within_family(runs: Sequence[Solution]) -> list[str]:
+    mains, rests = zip(*map(_facts, runs))
+    parts: list[list[str]] = [[] for _ in runs]
+    for facts in (mains, rests):
+        for key in dict.fromkeys(key for own in facts for key in own):
+            texts = [own.get(key, f"no {key}") for own in facts]
+            tells = any(a != b and one == other for (a, one), (b, other) in combinations(zip(texts, parts), 2))
+            if tells or (facts is mains and len(set(texts)) > 1 and len(parts[0]) < _MOST_FACTS):
+                variants = list(dict.fromkeys(texts))
+                for own, text in zip(parts, texts):
+                    own.append(text if len(text) <= _LONGEST_FACT else f"{key} no. {variants.index(text) + 1}")
+    alone = [run.problem.title[:40] if run.is_linear and run.problem.title else run.label for run in runs]
+    return [", ".join(own) or name for own, name in zip(parts, alone)]
+
+
+def names_of(runs: Sequence[Solution]) -> dict[Solution, str]:
+    """For runs in the order in which they ended. No two get the same name."""
+    families: dict[object, list[Solution]] = {}
+    for run in runs:
+        families.setdefault((run.problem.title, run.variables, run.is_linear), []).append(run)
+    names = {}
+    for family in families.values():
+        for run, name in zip(family, _within_family(family)):
+            title = run.problem.title[:40]
+            names[run] = f"{title}: {name}" if len(families) > 1 and title and title != name else name
+    seen: Counter[str] = Counter()
+    for run in reversed(runs):
+        name, later = names[run], seen[names[run]]
+        seen[name] += 1
+        names[run] = name if not later else f"{name} (earlier)" if later == 1 else f"{name} (earlier {later})"
+    return names
+
+
+def calculus_remark(runs: Sequence[Solution]) -> str:
+    """Why runs that differ in the reading part, and why those that differ in the kind of scheme do not."""
+    remark = ""
+    for first, second in combinations(runs, 2):
+        one, other = first.problem.equation, second.problem.equation
+        if not (isinstance(one, SDE) and isinstance(other, SDE)):
+            continue
+        if one.calculus != other.calculus and one.arguments() | {"calculus": 0} == other.arguments() | {"calculus": 0}:
+            return _READINGS_AGREE if one.ito_drift == other.ito_drift else _READINGS
+        kinds = {CATALOGUE[run.problem.run["scheme"]].calculus for run in (first, second)}
+        if len(kinds) > 1 and first.seed == second.seed and one == other:
+            remark = _SCHEMES
+    return remark

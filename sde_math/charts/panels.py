@@ -1,0 +1,148 @@
+"""The views that give each variable a panel, and how panels and their legend are laid out."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from sde_math.charts import views
+from sde_math.charts.spectrum import draw_spectra, has_spectrum
+from sde_math.charts.spread import draw_density, draw_quantiles
+from sde_math.charts.style import DASHES, Pen, add_legend, dress, entry, numbered_pen
+from sde_math.charts.views import NOISE_FREE, Curve, add_course, has_trajectories, reference_pen
+from sde_math.common.arrays import Floats
+from sde_math.results.solution import Solution
+
+MOST_PANELS = 6
+NOTHING_KEPT = "No trajectory was kept.\nRun again with keep of 1 or more."
+_MOST_LEGEND_ENTRIES = 24
+_NEEDS_PATHS = "This view needs several paths.\nRun again with more of them."
+_NEEDS_KEPT = "This view needs several kept paths.\nRun again with more paths, and keep them."
+
+
+@dataclass(frozen=True)
+class View:
+    title: str
+    draw: Callable[[Axes, Sequence[Curve]], None]
+    x_label: str
+    y_label: str
+    """Both labels have {} for the variable."""
+    can_show: Callable[[Curve], bool]
+    otherwise: str
+    of_kept_paths: str = ""
+    """What the view is, if it rests on the kept paths only."""
+    takes_noise_free: bool = False
+
+
+def _has_spread(curve: Curve) -> bool:
+    return len(curve.series.trajectories) > 1
+
+
+def _has_moments(curve: Curve) -> bool:
+    return curve.has_moments
+
+
+PLAIN_VIEWS = {
+    "trajectories": View(
+        "Trajectories", views.draw_trajectories, "t", "{}", has_trajectories, NOTHING_KEPT, takes_noise_free=True
+    ),
+    "mean": View("Expectations", views.draw_means, "t", "mean of {}", _has_moments, _NEEDS_PATHS, "", True),
+    "variance": View("Variances", views.draw_variances, "t", "variance of {}", _has_moments, _NEEDS_PATHS),
+    "histogram": View(
+        "Final values",
+        views.draw_histograms,
+        "{} at t1 (dotted: mean)",
+        "density",
+        lambda curve: len(curve.series.final) > 1,
+        _NEEDS_PATHS,
+    ),
+    "quantiles": View(
+        "Quantile bands", draw_quantiles, "t", "{}", _has_spread, _NEEDS_KEPT, "Median, 25–75% and 5–95%", True
+    ),
+    "density": View("Density over time", draw_density, "t", "{}", _has_spread, _NEEDS_KEPT, "Density"),
+    "spectrum": View(
+        "Spectrum",
+        draw_spectra,
+        "frequency, in cycles per unit of t",
+        "power of {}",
+        has_spectrum,
+        "A spectrum needs a kept path\nwith 16 or more evenly spaced times.",
+        "Spectrum",
+    ),
+}
+
+
+def panels_of(curves: Sequence[Curve], together: bool) -> dict[str, list[Curve]]:
+    names = list(dict.fromkeys(curve.name for curve in curves))
+    if len(names) <= 1 or not (together or len(names) > MOST_PANELS):
+        return {name: [curve for curve in curves if curve.name == name] for name in names}
+    label = ", ".join(names) if len(names) <= 4 else "each variable"
+    if len({curve.solution for curve in curves}) == 1:
+        return {label: [replace(curve, pen=numbered_pen(number)) for number, curve in enumerate(curves)]}
+    # Each run has its colour, so dashes must tell the variables apart.
+    return {label: [replace(c, pen=Pen(c.pen.colour, DASHES[names.index(c.name) % len(DASHES)])) for c in curves]}
+
+
+def grid_of(figure: Figure, count: int, share_x: bool) -> list[Axes]:
+    columns = 1 if count <= 3 else 2
+    rows = -(-count // columns)
+    panels: list[Axes] = []
+    for number in range(count):
+        panels.append(figure.add_subplot(rows, columns, number + 1, sharex=panels[0] if panels and share_x else None))
+    return panels
+
+
+def fill_panel(
+    axes: Axes,
+    name: str,
+    curves: Sequence[Curve],
+    view: View,
+    noise_free: Mapping[Solution, Solution],
+    *,
+    is_dressed: bool = False,
+) -> None:
+    view.draw(axes, curves)
+    for curve in curves:
+        if view.takes_noise_free and (quiet := noise_free.get(curve.solution)):
+            path, pen = first_path(quiet, curve.name), reference_pen(curve, curves, "--")
+            add_course(axes, curve, path, pen, quiet.t, linewidth=0.8, label=NOISE_FREE)
+    if view.x_label == "t":
+        axes.margins(x=0.01)
+    axes.autoscale_view()
+    if not is_dressed:
+        dress(axes, view.x_label.format(name), view.y_label.format(name))
+
+
+def first_path(solution: Solution, name: str) -> Floats:
+    path: Floats = next(series for series in solution.series() if series.name == name).trajectories[0]
+    return path
+
+
+def label_x_once(panels: Sequence[Axes]) -> None:
+    for axes in panels[: -1 if len(panels) <= 3 else -2]:
+        axes.set_xlabel("")
+
+
+def add_legend_of(figure: Figure, curves: Sequence[Curve], remarks: Mapping[str, str] | None = None) -> None:
+    """An entry for each run, or for each variable where they share a panel, and one for each labelled line."""
+    runs = {curve.run_label for curve in curves}
+    one_pen_each = len({(curve.run_label, curve.pen) for curve in curves}) == len(runs)
+    entries = {}
+    for curve in curves:
+        remark = (remarks or {}).get(curve.run_label, "")
+        if len(runs) == 1 and not one_pen_each:
+            entries[curve.name + remark] = entry(curve.pen, linewidth=2)
+        else:
+            entries[curve.run_label + remark] = entry(
+                curve.pen if one_pen_each else Pen(curve.pen.colour, "-"), linewidth=2
+            )
+    if len(runs) > 1 and not one_pen_each:
+        entries |= {curve.name: entry(Pen("black", curve.pen.dashes)) for curve in curves}
+    for line in (line for axes in figure.axes for line in axes.lines):
+        if not (label := str(line.get_label())).startswith("_"):
+            colour = "black" if line.get_color() in {curve.pen.colour for curve in curves} else line.get_color()
+            entries[label] = Line2D([], [], color=colour, linestyle=line.get_linestyle())
+    if len(entries) <= _MOST_LEGEND_ENTRIES:
+        add_legend(figure, entries)

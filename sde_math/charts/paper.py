@@ -1,0 +1,101 @@
+"""Any chart, made fit for a paper."""
+
+import re
+from collections.abc import Sequence
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.mathtext import MathTextParser
+from matplotlib.text import Text
+from matplotlib.ticker import AutoLocator
+
+from sde_math.charts.style import Chart, add_legend, add_remarks
+from sde_math.common.errors import SDEMathError, quoted
+from sde_math.results.choices import MM_PER_INCH, PictureOptions
+
+_POINTS = 8
+_MATHEMATICS = re.compile(r"\$(?=\S)[^$]*[^$\s]\$(?!\d)")  # which "$5 to $10" is not
+
+
+def _has_mathematics(text: str, field: str) -> bool:
+    if not _MATHEMATICS.search(text):
+        return False
+    try:
+        MathTextParser("path").parse(text)
+    except (ValueError, RecursionError):
+        raise SDEMathError(
+            f"{field}: the mathematics in {quoted(text)} cannot be typeset. Check its braces and its commands."
+        ) from None
+    return True
+
+
+def check_labels(options: PictureOptions) -> None:
+    for field in ("xlabel", "ylabel"):
+        _has_mathematics(getattr(options, field) or "", field)
+
+
+def finish(figure: Figure, options: PictureOptions) -> Figure:
+    """Labels, scales and limits go to every panel, but not to a colour bar."""
+    panels = [axes for axes in figure.axes if axes.axison and axes.get_label() != "<colorbar>"]
+    title = "" if options.title is None and options.size else options.title  # a paper has a caption
+    if title is not None:
+        try:
+            is_math = _has_mathematics(title[:120], "title")
+        except SDEMathError:  # a title has always been free to hold any text
+            is_math = False
+        heading = figure.suptitle(" ".join(title[:120].split()), parse_math=is_math, fontweight="bold")
+        heading.set(in_layout=bool(title.strip()), wrap=not is_math and "$" not in title)
+    if options.notes is False:
+        add_remarks(figure)
+    _label(panels, options)
+    for axes in panels:
+        _scale(axes, "x", options.xlog, options.xlim)
+        _scale(axes, "y", options.ylog, options.ylim)
+    if options.size:
+        _resize(figure, options.size)
+    if options.dpi and isinstance(figure, Chart):
+        figure.saved_dpi = options.dpi
+    return figure
+
+
+def _label(panels: Sequence[Axes], options: PictureOptions) -> None:
+    if options.xlabel is not None:
+        for axes in panels:
+            if axes.get_xlabel():
+                axes.set_xlabel(options.xlabel, parse_math=_has_mathematics(options.xlabel, "xlabel"))
+    if options.ylabel is not None and panels:
+        labels = [label.strip() for label in re.split(r"(?<!\\);", options.ylabel)]
+        if len(labels) not in (1, len(panels)):
+            raise SDEMathError(f"ylabel: has {len(labels)} labels. Give one, or {len(panels)}: one for each panel.")
+        for axes, label in zip(panels, labels * len(panels)):
+            axes.set_ylabel(label, parse_math=_has_mathematics(label, "ylabel"))
+
+
+def _scale(axes: Axes, name: str, log: bool | None, limits: tuple[float, float] | None) -> None:
+    axis = axes.xaxis if name == "x" else axes.yaxis
+    if log is not None and log != (axis.get_scale() == "log"):
+        if log and not max(axis.get_data_interval()) > 0:
+            raise SDEMathError(f"{name}log: a panel has no positive value to show. Leave it out.")
+        axes.set(**{f"{name}scale": "log" if log else "linear"})
+        axes.autoscale(axis="x" if name == "x" else "y")
+    if limits:
+        if axis.get_scale() == "log" and limits[0] <= 0:
+            raise SDEMathError(f"{name}lim: must be positive on a logarithmic axis, not {limits[0]:g}.")
+        axes.set(**{f"{name}lim": limits})
+
+
+def _resize(figure: Figure, millimetres: tuple[float, float]) -> None:
+    """With the type of a journal's figures. What is laid out by the width is laid out again."""
+    figure.set_size_inches(millimetres[0] / MM_PER_INCH, millimetres[1] / MM_PER_INCH)
+    for legend in list(figure.legends):
+        legend.remove()
+        add_legend(figure, {text.get_text(): line for text, line in zip(legend.get_texts(), legend.legend_handles)})
+    if isinstance(figure, Chart):
+        add_remarks(figure, *figure.remarks)
+    for axes in figure.axes:
+        axes.tick_params(which="both", labelsize=_POINTS)
+        for axis in (axes.xaxis, axes.yaxis):
+            if isinstance(locator := axis.get_major_locator(), AutoLocator):
+                locator.set_params(min_n_ticks=3)
+    for text in figure.findobj(Text):
+        text.set_fontsize(_POINTS)

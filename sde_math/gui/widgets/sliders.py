@@ -1,0 +1,159 @@
+"""Sliders for a run's parameters, x0 and dt."""
+
+from functools import partial
+from weakref import WeakKeyDictionary
+
+from PyQt5.QtCore import Qt, pyqtSignal
+from PyQt5.QtWidgets import QGridLayout, QLineEdit, QSlider, QWidget
+
+from sde_math.common.errors import SDEMathError
+from sde_math.common.progress import Progress
+from sde_math.gui.models.runs import Runs
+from sde_math.gui.models.tuning import Knob, Tuning
+from sde_math.gui.tasks import Task
+from sde_math.gui.widgets.basics import button, column, holder, info_icon, label, row, scrolling
+from sde_math.results.solution import Solution
+
+_HELP = (
+    "Drag to see the selected run with another value, on the same Wiener path and with few paths. "
+    "A typed value becomes the middle of its slider.\n"
+    "Keep runs it with all paths and adds it to the list. Sweep runs many values at once."
+)
+
+
+class Sliders(QWidget):
+    said = pyqtSignal(str, str)
+    """A message, which may be empty, and its tone."""
+
+    def __init__(self, runs: Runs) -> None:
+        super().__init__()
+        self._runs = runs
+        self.tuning: Tuning | None = None
+        self.rows: dict[str, tuple[QSlider, QLineEdit]] = {}
+        self._paths, self._is_stale, self._is_keeping = 1, False, False
+        self._sources: WeakKeyDictionary[Solution, Solution] = WeakKeyDictionary()
+        self.task = Task(self)
+        self.task.succeeded.connect(self._take)
+        self.task.failed.connect(self._fail)
+        self.task.progressed.connect(self._show_progress)
+        self._area = scrolling()
+        self._area.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.keep, self.reset = button("&Keep", self._keep), button("&Reset", self._reset)
+        self.sweep = button("S&weep…", lambda: None)
+        heading = row(label("Sliders", "heading"), info_icon(_HELP), None)
+        self.setLayout(column(heading, self._area, row(self.keep, self.reset, self.sweep, spacing=4), spacing=4))
+        self.hide()
+
+    def follow(self, run: Solution | None) -> None:
+        if run is (self.tuning and self.tuning.run):
+            return
+        source = self._sources.get(run, run) if run else None
+        # A run that was given arrays, and was then opened from a file, has lost its Wiener path.
+        self.tuning = Tuning(run, source) if run and source and not source.given_arrays else None
+        self.setVisible(self.tuning is not None)
+        self._rebuild()
+        self._drop_trial()
+
+    def want_paths(self, paths: int) -> None:
+        """As many as the view needs."""
+        more, self._paths = paths > self._paths, paths
+        if more and self.tuning and self.tuning.is_moved and not self._is_keeping:
+            self._moved()
+
+    def _rebuild(self) -> None:
+        grid, self.rows = QGridLayout(), {}
+        grid.setContentsMargins(0, 0, 2, 0)
+        grid.setSpacing(3)
+        grid.setColumnStretch(1, 1)
+        for line, knob in enumerate(self.tuning.knobs if self.tuning else ()):
+            name, slider, edit = label(knob.label), QSlider(Qt.Orientation.Horizontal), QLineEdit(f"{knob.value:.5g}")
+            name.setMaximumWidth(70)
+            slider.setRange(-knob.notches, knob.notches)
+            slider.setPageStep(max(knob.notches // 10, 1))
+            slider.valueChanged.connect(partial(self._slide, knob, edit))
+            edit.setFixedWidth(78)
+            edit.editingFinished.connect(partial(self._enter, knob, slider, edit))
+            for place, widget in enumerate((name, slider, edit)):
+                widget.setAccessibleName(knob.label)
+                widget.setToolTip(knob.label)
+                grid.addWidget(widget, line, place)
+            self.rows[knob.label] = slider, edit
+        self._area.setWidget(content := holder(column(grid, None, spacing=0)))
+        self.setMaximumHeight(content.sizeHint().height() + 2 * self.keep.sizeHint().height() + 4)
+
+    def _slide(self, knob: Knob, edit: QLineEdit, notch: int) -> None:
+        knob.slide(notch)
+        edit.setText(f"{knob.value:.5g}")
+        self._moved()
+
+    def _enter(self, knob: Knob, slider: QSlider, edit: QLineEdit) -> None:
+        if not edit.isModified():
+            return
+        edit.setModified(False)
+        try:
+            knob.enter(edit.text())
+        except SDEMathError as error:
+            edit.setText(f"{knob.value:.5g}")
+            self.said.emit(str(error), "error")
+            return
+        slider.blockSignals(True)
+        slider.setValue(0)
+        slider.blockSignals(False)
+        self._moved()
+
+    def _moved(self) -> None:
+        """A run under way is finished, so that the chart follows a drag; then only the newest values are run."""
+        if not (self.tuning and self.tuning.is_moved):
+            self.said.emit("", "info")
+            self._drop_trial()
+        elif self.task.running and not self._is_keeping:
+            self._is_stale = True
+        else:
+            self._start(self.tuning, keeping=False)
+
+    def _start(self, tuning: Tuning, *, keeping: bool) -> None:
+        self._is_stale, self._is_keeping = False, keeping
+        self.keep.setEnabled(not keeping)
+        self.reset.setEnabled(True)
+        self.task.start(tuning.work(None if keeping else self._paths))
+
+    def _keep(self) -> None:
+        if self.tuning:
+            self._start(self.tuning, keeping=True)
+
+    def _reset(self) -> None:
+        if self.tuning:
+            self.tuning.reset()
+            self._rebuild()
+            self._moved()
+
+    def _drop_trial(self) -> None:
+        self.task.cancel()
+        self._is_stale = self._is_keeping = False
+        self.keep.setEnabled(False)
+        self.reset.setEnabled(False)
+        if self._runs.trial:
+            self._runs.try_out(None)
+
+    def _show_progress(self, progress: Progress) -> None:
+        if self._is_keeping:
+            self.said.emit(f"{progress.stage}… {progress.fraction or 0:.0%}. Reset cancels.", "info")
+
+    def _take(self, solution: Solution) -> None:
+        if self._is_keeping and self.tuning:
+            self._sources[solution] = self.tuning.source
+            self._runs.add([solution])
+            return
+        known = self.tuning.run.warnings if self.tuning else []
+        self.said.emit(next((sentence for sentence in solution.warnings if sentence not in known), ""), "warning")
+        self._runs.try_out(solution)
+        if self._is_stale:
+            self._moved()
+
+    def _fail(self, message: str) -> None:
+        self._is_keeping = False
+        self.keep.setEnabled(False)
+        self._runs.try_out(None)
+        self.said.emit(message, "error")
+        if self._is_stale:
+            self._moved()

@@ -1,0 +1,131 @@
+"""A Solution from an NPZ export."""
+
+import zipfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import psutil
+
+from sde_math.checking.estimate import ErrorEstimate
+from sde_math.common.errors import SDEMathError
+from sde_math.common.paths import user_path
+from sde_math.common.settings import PathLike
+from sde_math.common.wording import memory
+from sde_math.equations.linear import LinearSDE
+from sde_math.problem.options import Options
+from sde_math.problem.problem_file import Problem
+from sde_math.results.export import problem_of_export
+from sde_math.results.solution import Observed, Solution
+from sde_math.schemes.catalogue import CATALOGUE
+
+_OUTPUTS = ("y", "y_mean", "y_variance", "y_final")
+_OF_OBSERVED = ("observed_values", "observed_mean", "observed_variance", "observed_final")
+
+
+def load_solution(path: PathLike) -> Solution:
+    """Read the result that `Solution.save` wrote to an NPZ file, without running it again.
+
+    Parameters
+    ----------
+    path : str or path
+        An NPZ export of any release. Nothing in it is unpickled.
+
+    Returns
+    -------
+    Solution
+        Its `backend` is "file" and its `seconds` 0. It has `w` only if its problem has an exact solution.
+
+    Raises
+    ------
+    SDEMathError
+        If the file is no whole export.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile, sde_math as sm
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "run.npz")
+    ...     sm.solve(sm.SDE(2, 0, 0), t1=3, dt=1).save(path)
+    ...     sm.load_solution(path).mean[:, 0]
+    array([0., 2., 4., 6.])
+    """
+    file = user_path(path)
+    if file.suffix.lower() == ".csv":
+        raise SDEMathError(f"{file}: a CSV file does not hold a whole result. Give an NPZ export.")
+    problem = problem_of_export(file)
+    try:
+        return _solution(_arrays(file), problem)
+    except SDEMathError as error:
+        raise SDEMathError(f"{file}: {error}") from None
+    except KeyError as error:
+        raise SDEMathError(f"{file}: lacks {error}, so it is no whole export. Run its problem again.") from None
+    except Exception:  # zipfile and NumPy have many ways to say that a file is damaged
+        raise SDEMathError(f"{file}: its arrays are damaged, or need pickle. Run its problem again.") from None
+
+
+def _arrays(file: Path) -> dict[str, Any]:
+    with zipfile.ZipFile(file) as archive:
+        size = sum(member.file_size for member in archive.infolist())
+    if size > psutil.virtual_memory().available:
+        raise SDEMathError(f"holds {memory(size)}, which is more memory than is free. Close other programs.")
+    with np.load(file, allow_pickle=False) as stored:
+        return dict(stored)
+
+
+def _check_shapes(stored: dict[str, Any], problem: Problem) -> None:
+    equation = problem.equation
+    times, kept, paths = (max(len(stored["t"]), 1), len(stored["x"]), max(len(stored["final"]), 1))
+    groups: dict[tuple[str, ...], tuple[int, ...]] = {("x", "mean", "variance", "final"): (equation.n,)}
+    if isinstance(equation, LinearSDE) and equation.H is not None:
+        groups[_OUTPUTS] = equation.H.shape[:-1]
+    if "observed" in stored:
+        groups[_OF_OBSERVED] = (len(stored["observed"]),)
+    shapes: dict[str, tuple[int, ...]] = {"t": (times,), "alive": (times,)}
+    for names, last in groups.items():
+        shapes |= {name: (*first, *last) for name, first in zip(names, [(kept, times), (times,), (times,), (paths,)])}
+    optional = {"w": (kept, times, equation.m), "stop_time": (paths,), "steps_taken": (paths,)}
+    for name, shape in (shapes | {name: shape for name, shape in optional.items() if name in stored}).items():
+        if stored[name].shape != shape or stored[name].dtype.kind not in "fiu":
+            raise SDEMathError(f"{name}: should be numbers of shape {shape}. The file was changed after its export.")
+    if not (np.isfinite(stored["t"]).all() and (np.diff(stored["t"]) > 0).all()):
+        raise SDEMathError("t: does not rise. The file was changed after its export.")
+
+
+def _solution(stored: dict[str, Any], problem: Problem) -> Solution:
+    _check_shapes(stored, problem)
+    run, is_linear = problem.run, isinstance(problem.equation, LinearSDE)
+    options = Options(problem.equation, **run)
+    is_plain = all(isinstance(run[name], int | float) for name in ("t0", "t1", "dt"))
+    if not is_plain or not (is_linear or run["scheme"] in CATALOGUE):
+        raise SDEMathError("problem: its settings are not as a run writes them. The file was changed after its export.")
+    if "families" in stored:
+        truncation = dict(zip(stored["families"].tolist(), stored["truncation"].tolist()))
+    else:
+        truncation = dict(options.q) if isinstance(options.q, dict) else {}
+    solution = Solution(
+        **{name: stored[name] for name in ("t", "x", "final", "mean", "variance", "alive")},
+        **{name: stored[name] for name in _OUTPUTS if is_linear and name in stored},
+        truncation=truncation,
+        seed=int(stored["seed"].item()) if "seed" in stored else None,
+        problem=problem,
+        backend="file",
+        seconds=0.0,
+        warnings=list(map(str, stored["warnings"])),
+        error=_error(stored) if "error" in stored else None,
+        observed={
+            str(name): Observed(*(stored[part][..., k] for part in _OF_OBSERVED))
+            for k, name in enumerate(stored.get("observed", ()))
+        },
+    )
+    # What a run works out when first asked, a file must bring along.
+    known: dict[str, Any] = {name: stored[name] for name in ("w", "steps_taken") if name in stored}
+    known |= {name: stored[name].tolist() for name in ("given_arrays", "has_exact_moments") if name in stored}
+    vars(solution).update(known | ({"stop_time": stored["stop_time"]} if solution.can_stop else {}))
+    return solution
+
+
+def _error(stored: dict[str, Any]) -> ErrorEstimate:
+    parts = (stored[f"error_{name}"].astype(float) for name in ("mean", "variance", "sampling"))
+    basis = str(stored["error"]).partition(" (")[2].removesuffix(").")
+    return ErrorEstimate(float(stored["error_path"]), next(parts), next(parts), next(parts), basis)
