@@ -138,6 +138,7 @@ def test_runs_are_named_by_what_differs():
     assert names(first, run(scheme="milstein", x0=[3])) == ["Euler, x1(0) = 2", "Milstein, x1(0) = 3"]
     assert names(first, run(GBM.changed(drift="-x"), scheme="euler")) == ["drift = mu*x", "drift = -x"]
     assert names(first, replace(first)) == ["Euler (earlier)", "Euler"]
+    assert names(first, run(sm.parse("dy = dW; y(0) = 0"), scheme="euler")) == ["x1: Euler", "y: Euler"]
     additive = [run(sm.SDE(0, 1, 0, calculus=calculus), scheme="euler") for calculus in ("ito", "stratonovich")]
     assert "two readings are one process" in calculus_remark(additive)
 

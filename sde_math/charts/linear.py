@@ -37,7 +37,7 @@ def _draw_eigenvalues(axes: Axes, analysis: LinearAnalysis, pen: Pen) -> None:
     axes.plot(values.real, values.imag, "x", color=pen.colour, markersize=8, markeredgewidth=2)
     axes.axvline(0, color=MUTED, linewidth=1)
     axes.margins(0.2)
-    axes.locator_params(nbins=5)
+    axes.locator_params(nbins=4)
     if len(values) <= _MOST_WRITTEN:
         for z in values:
             words = (f"{z.real:.3g}" + (f" {z.imag:+.3g}i" if z.imag else "")).replace("-", "−")

@@ -71,8 +71,8 @@ def names_of(runs: Sequence[Solution]) -> dict[Solution, str]:
     names = {}
     for family in families.values():
         for run, name in zip(family, _within_family(family)):
-            title = run.problem.title[:40]
-            names[run] = f"{title}: {name}" if len(families) > 1 and title and title != name else name
+            title = (run.problem.title or ", ".join(run.variables))[:40]
+            names[run] = f"{title}: {name}" if len(families) > 1 and title != name else name
     seen: Counter[str] = Counter()
     for run in reversed(runs):
         name, later = names[run], seen[names[run]]

@@ -85,6 +85,7 @@ class ChartsWindow(QWidget):
         self.tabs = QTabBar()
         self.tabs.setDrawBase(False)
         self.tabs.setExpanding(False)
+        self.tabs.setStyleSheet("QTabBar::tab { padding: 7px 6px; }")  # eight of them fit 800 pixels
         for title in TABS.values():
             self.tabs.addTab(title)
         self._choices = tuple(map(_Choice, ("As", "Show", "Across", "Up", "From")))
