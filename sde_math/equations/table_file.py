@@ -43,6 +43,13 @@ def read_columns(
     if Path(file).suffix.lower() in (".xls", ".xlsx", ".ods"):
         raise SDEMathError(f"{file}: is a workbook. Save the sheet as CSV.")
     text = read_text(os.path.expanduser(file), limits.TABLE_FILE_BYTES)  # noqa: PTH111  (Path's raises for ~nobody)
+    return columns_of_text(text, file, at, values, decimal)
+
+
+def columns_of_text(
+    text: str, file: object, at: object = None, values: object = None, decimal: object = None
+) -> tuple[Floats, Floats, list[int]]:
+    """As `read_columns`. `file` names the text in messages."""
     text = re.sub("[^\x00-\x7f²³¹⁰-⁹]", lambda sign: _plain_sign(sign[0]), text)  # 10³ must not become 103
     try:
         delimiter = max(_DELIMITERS, key=lambda candidate: _fitness(text, candidate))

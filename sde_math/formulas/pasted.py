@@ -15,6 +15,8 @@ def split_block(text: str) -> list[list[str]]:
         text = re.sub(r"\]\s*,?\s*\[", "\n", text.strip()[1:-1].strip()[1:-1])
         lines = text.splitlines()
         rows = [_outside_brackets(line, ",") if "," in line else line.split() for line in lines]
+    elif matlab := _matlab_rows(text):
+        rows = matlab
     else:
         lines = [line for line in text.splitlines() if line.strip()]
         rows = _split_lines(lines) if lines else [[""]]
@@ -24,6 +26,22 @@ def split_block(text: str) -> list[list[str]]:
     read_matrix(cells, "pasted block")
     _refuse_spreadsheet_formats([cell for row in cells for cell in row])
     return cells
+
+
+def _matlab_rows(text: str) -> list[list[str]] | None:
+    """Of [0 1; -2 -0.1]. One row must be plainly a list, since [k x1] and [0,5] are formulas too."""
+    match = re.fullmatch(r"\s*+(?:\w++\s*+=\s*+)?\[([^\[\]]*+)\]\s*+;?\s*+", text)
+    if not match:
+        return None
+    joined = re.sub(r"\.\.\. *\r?\n", " ", match[1])
+    lines = [" ".join(line.split()) for line in re.split(r"[;\n]", joined) if line.strip()]
+    # As in MATLAB, a space parts two entries unless it is beside an operator: "1 -2" is two, and "1 - 2" one.
+    tight = (re.sub(r"(?<=[-+−*/^,]) | (?=[*/^,]|[-+−] )", "", line) for line in lines)
+    rows = [[cell for part in _outside_brackets(line, ",") for cell in _outside_brackets(part, " ")] for line in tight]
+    if len(rows) == 1 and ", " not in lines[0]:
+        are_numbers = all(re.fullmatch(_NUMBER, cell) for cell in rows[0])
+        return rows if are_numbers and not re.fullmatch(_NUMBER, lines[0]) else None
+    return rows
 
 
 def _refuse_spreadsheet_formats(cells: list[str]) -> None:
