@@ -2,6 +2,7 @@
 
     python scripts/screenshots.py                    the pictures that the docs show
     python scripts/screenshots.py --all FOLDER 800x600    every page and chart, at that size
+    python scripts/screenshots.py --cards            the pictures on the example cards, in resources/pictures/
 
 Without a display, run it under xvfb-run.
 """
@@ -13,13 +14,18 @@ import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
+from matplotlib.figure import Figure
 from PyQt5.QtWidgets import QApplication, QWidget
 
+import sde_math as sm
+from sde_math.charts.style import COLOURS
 from sde_math.gui.application import make_application
 from sde_math.gui.charts_window import TABS
 from sde_math.gui.main_window import MainWindow
 from sde_math.gui.pages.matrix import MatrixPage
-from sde_math.problem.examples import example
+from sde_math.gui.pages.menu import PICTURE_SIZE, picture_file
+from sde_math.gui.pages.writing import EXAMPLE
+from sde_math.problem.examples import example, example_files
 
 IN_THE_DOCS = (
     "menu",
@@ -28,6 +34,8 @@ IN_THE_DOCS = (
     "charts-compare-difference",
     "charts-lorenz",
     "study-result",
+    "writing",
+    "sweep-result",
 )
 Shot = tuple[str, QWidget]
 
@@ -64,7 +72,7 @@ def wizards(window: MainWindow) -> Iterator[Shot]:
     for name in ("abstract-linear", "heston", "test-system"):
         window.session.take_up(example(name))
         wizard = window.wizards[window.session.kind]
-        for page in wizard.pages:
+        for page in wizard.in_use():
             wizard.go_to(page)
             wait(lambda page=page, last=wizard.last: page is not last or not last.cost.text().endswith("…"), 0.05)
             yield f"{name}-{page.step.lower()}", window
@@ -105,6 +113,42 @@ def accuracy(window: MainWindow) -> Iterator[Shot]:
     yield "study-result", window
 
 
+def questions(window: MainWindow) -> Iterator[Shot]:
+    window.menu.write_button.click()
+    window.writing.text.setPlainText(EXAMPLE)
+    wait(window.writing.is_right)
+    yield "writing", window
+    window.page.submit()
+    window.session.draft.update(bounds="v >= 0", schemes="milstein", paths="2000", values="xi = 0.1:0.9:9; kappa = 1 3")
+    window.session.draft.update(formula="max(S - 100, 0)", mean_tolerance="0.2")
+    for name, way in (("sweep", window.settings.sweep_button), ("expectation", window.settings.expectation_button)):
+        window.wizards["nonlinear"].resume()
+        way.click()
+        yield name, window
+        window.page.submit()
+        wait_for_work(window)
+        yield f"{name}-result", window
+
+
+def draw_card(name: str) -> None:
+    """The example's own kind of chart, without axes, at twice the size at which it is shown."""
+    problem = example(name)
+    solution = sm.solve(problem.equation, **problem.run | {"check": False})
+    figure = Figure([size / 100 for size in PICTURE_SIZE], dpi=200)
+    axes = figure.add_axes((0, 0, 1, 1))
+    axes.set_axis_off()
+    if problem.view == "histogram":
+        axes.hist(solution.final[~solution.failed, 0], 50, color=COLOURS[0])
+    elif problem.view == "phase":
+        axes.plot(solution.x[0, :, 0], solution.x[0, :, -1], color=COLOURS[0], linewidth=0.4)
+    else:
+        paths = solution.x[:5, :, 0] if problem.equation.n == 1 else solution.x[0].T
+        for path, colour in zip(paths, COLOURS):
+            axes.plot(solution.t, path, color=colour, linewidth=0.7)
+    picture_file(name).parent.mkdir(exist_ok=True)
+    figure.savefig(picture_file(name), transparent=True, metadata={"Software": None})
+
+
 def examples(window: MainWindow) -> Iterator[Shot]:
     for name, tile in window.gallery.tiles.items():
         tile.click()
@@ -115,18 +159,24 @@ def examples(window: MainWindow) -> Iterator[Shot]:
 def main() -> None:
     parser = argparse.ArgumentParser(description="Makes the pictures in docs/.")
     parser.add_argument("--all", nargs=2, metavar=("FOLDER", "SIZE"))
-    every = parser.parse_args().all
+    parser.add_argument("--cards", action="store_true")
+    given = parser.parse_args()
+    every = given.all
     folder = Path(every[0]) if every else Path(__file__).parents[1] / "docs" / "images"
     folder.mkdir(parents=True, exist_ok=True)
     size = [int(number) for number in (every[1] if every else "860x600").split("x")]
     with tempfile.TemporaryDirectory() as home:
         os.environ["SDE_MATH_HOME"] = home
+        if given.cards:
+            for name in example_files():
+                draw_card(name)
+            return
         application = make_application()
         window = MainWindow()
         for widget in (window, window.charts):
             widget.resize(*size)
         window.show()
-        for tour in (opening, wizards, comparing, accuracy, examples):
+        for tour in (opening, wizards, comparing, accuracy, questions, examples):
             for name, widget in tour(window):
                 if every or name in IN_THE_DOCS:
                     wait()

@@ -1,7 +1,7 @@
 """A stand-in for a person in front of the application."""
 
 from PyQt5.QtCore import Qt, QTimer
-from PyQt5.QtWidgets import QApplication, QFileDialog, QLineEdit
+from PyQt5.QtWidgets import QApplication, QFileDialog, QLineEdit, QPushButton
 
 from sde_math.gui.charts_window import TABS
 from sde_math.gui.main_window import MainWindow
@@ -64,6 +64,22 @@ class User:
     def back(self):
         self.click(self.page.back_button)
 
+    def go(self, step):
+        """By the row of steps."""
+        self.click(next(one for one in self.page.findChildren(QPushButton) if one.text() == step and one.isCheckable()))
+
+    def open(self, problem, file):
+        problem.save(file)
+        self.choose(self.window.file_menu, "Open…", file)
+
+    def write(self, text):
+        """From the menu, to the last page."""
+        self.window.show_menu()
+        self.click(self.window.menu.write_button)
+        self.page.text.setPlainText(text)
+        self.qtbot.waitUntil(self.page.next_button.isEnabled)
+        self.next()
+
     def wait_for_work(self):
         self.qtbot.waitUntil(lambda: not self.window.running.task.running, timeout=LONG)
 
@@ -82,18 +98,24 @@ class User:
             self.cells(entries)
         self.next()
 
-    def choose(self, menu, text, file=None):
-        """Trigger a menu entry, and answer its file dialog."""
+    def answer_file_dialog(self, file):
+        """The one that opens next."""
 
         def answer():
             dialog = QApplication.activeModalWidget()
-            assert isinstance(dialog, QFileDialog)
+            if not isinstance(dialog, QFileDialog):
+                QTimer.singleShot(10, answer)
+                return
             dialog.findChild(QLineEdit, "fileNameEdit").setText(str(file))
             dialog.accept()
 
+        QTimer.singleShot(0, answer)
+
+    def choose(self, menu, text, file=None):
+        """Trigger a menu entry, and answer its file dialog."""
         menu.aboutToShow.emit()
         if file:
-            QTimer.singleShot(0, answer)
+            self.answer_file_dialog(file)
         next(action for action in menu.actions() if text in action.text().replace("&", "")).trigger()
 
     def plotted(self, view):

@@ -229,6 +229,7 @@ def test_a_wheel_works_outside_the_checkout_and_without_a_display(tmp_path, home
     installed = {"cwd": tmp_path / "site", "env": {k: v for k, v in os.environ.items() if k not in hidden}}
     where = "from sde_math.common.settings import bundled; print(bundled('resources', 'icons'))"
     assert python("-c", where, **installed)[0].strip() == str(tmp_path / "site/sde_math/_bundled/resources/icons")
+    assert (tmp_path / "site/sde_math/_bundled/docs/images/menu.png").exists()
     out = python("-m", "sde_math", **installed)[0]
     assert "no display" in out and f"Wrote {home / 'test-system.png'}" in out
     assert (home / "test-system.png").stat().st_size > 10_000

@@ -165,7 +165,8 @@ def test_named_variables_an_offered_parameter_and_the_stratonovich_sense(user):
 def test_compare_overlays_schemes_on_one_path_and_shows_their_difference(user):
     user.type_test_system("euler")
     user.click(user.page.compare)
-    for name in ("ito-2.0", "stratonovich-2.0"):
+    assert user.page.draft.schemes() == ["euler", "milstein", "ito-1.5"]
+    for name in ("milstein", "ito-1.5", "ito-2.0", "stratonovich-2.0"):
         user.click(user.page.ticks.boxes[name])
     user.fill(dt=0.1, paths=1, seed="")
     user.run()

@@ -3,29 +3,27 @@
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import Any
 
-from PyQt5.QtGui import QGuiApplication, QKeySequence
-from PyQt5.QtWidgets import QAction, QMenu, QWidget
+from PyQt5.QtGui import QGuiApplication
+from PyQt5.QtWidgets import QMenu, QWidget
 
 from sde_math.common.errors import SDEMathError, collecting_warnings
 from sde_math.gui.models.session import Session
-from sde_math.gui.widgets.basics import without_arguments
+from sde_math.gui.widgets.basics import add_action
 from sde_math.gui.widgets.dialogs import OPENABLE_FILES, PROBLEM_FILES, ask_for_file
 
-DISPLACED = "Your unsaved input is kept: File → Restore replaced input."
-
-
-def add_action(menu: QMenu, text: str, action: Callable[[], object], keys: str = "") -> QAction:
-    made = QAction(text, menu)
-    made.setShortcut(QKeySequence(keys))
-    made.triggered.connect(without_arguments(action))
-    menu.addAction(made)
-    return made
+DISPLACED = "Your unsaved input is kept: File → Restore replaced input, or File → Earlier input."
 
 
 class FileMenu(QMenu):
     def __init__(
-        self, window: QWidget, session: Session, resume: Callable[[bool], None], say: Callable[..., None]
+        self,
+        window: QWidget,
+        session: Session,
+        resume: Callable[[bool], None],
+        say: Callable[..., None],
+        leave: Callable[[], None],
     ) -> None:
         """`resume` shows the draft, from its first page if told so, and `say` a message with its tone."""
         super().__init__("&File", window)
@@ -34,17 +32,25 @@ class FileMenu(QMenu):
         add_action(self, "&Open…", self.ask_and_open, "Ctrl+O")
         self.recent = QMenu("Open &recent", self)
         self.addMenu(self.recent)
-        self._restore = add_action(self, "Res&tore replaced input", self._restore_replaced)
+        self._restore = add_action(self, "Res&tore replaced input", lambda: self._bring_back(session.replaced))
+        self.earlier = QMenu("&Earlier input", self)
+        self.earlier.setStyleSheet("QMenu { menu-scrollable: 1; }")
+        self.addMenu(self.earlier)
         self.addSeparator()
         add_action(self, "&Save", partial(self._save, ask=False), "Ctrl+S")
         add_action(self, "Save &as…", partial(self._save, ask=True), "Ctrl+Shift+S")
         add_action(self, "&Copy as Python", self._copy_as_python, "Ctrl+Shift+C")
         self.addSeparator()
-        add_action(self, "&Quit", window.close, "Ctrl+Q")
+        add_action(self, "&Quit", leave, "Ctrl+Q")
         self.aboutToShow.connect(self._refresh)
 
     def _refresh(self) -> None:
-        self._restore.setEnabled(self._session.replaced is not None)
+        entries = self._session.earlier_input()
+        self.earlier.clear()
+        for entry in entries:
+            add_action(self.earlier, str(entry).replace("&", "&&"), partial(self._bring_back, entry.state))
+        self.earlier.setEnabled(bool(entries))
+        self._restore.setEnabled(bool(entries))
         self.recent.clear()
         for name in self._session.recent:
             add_action(self.recent, name.replace("&", "&&"), partial(self.open, name))
@@ -68,10 +74,11 @@ class FileMenu(QMenu):
     def _new(self) -> None:
         self._show_draft(self._session.replace_draft({"kind": self._session.kind}), start=True)
 
-    def _restore_replaced(self) -> None:
-        state, self._session.replaced = self._session.replaced, None
+    def _bring_back(self, state: dict[str, Any] | None) -> None:
         if state:
-            self._show_draft(self._session.replace_draft(state))
+            with collecting_warnings(pass_on=False) as warnings:
+                displaced = self._session.bring_back(state)
+            self._show_draft(displaced, *warnings)
 
     def _show_draft(self, displaced: bool, *sentences: str, start: bool = False) -> None:
         self._resume(start)

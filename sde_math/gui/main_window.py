@@ -7,30 +7,39 @@ from typing import Any, Literal
 
 from PyQt5.QtCore import QTimer
 from PyQt5.QtGui import QCloseEvent
-from PyQt5.QtWidgets import QMainWindow, QMenu, QMenuBar, QMessageBox, QStackedWidget
+from PyQt5.QtWidgets import QMainWindow, QMenu, QMenuBar, QMessageBox, QStackedWidget, QWidget
 
 from sde_math import __version__
 from sde_math.accuracy.advice import Advice
 from sde_math.accuracy.study import Study
 from sde_math.common.errors import SDEMathError, collecting_warnings
+from sde_math.common.wording import counted
 from sde_math.gui.charts_window import ChartsWindow
-from sde_math.gui.file_menu import DISPLACED, FileMenu, add_action
+from sde_math.gui.desktop import MenuKeys, place_beside
+from sde_math.gui.file_menu import DISPLACED, FileMenu
+from sde_math.gui.manual import ManualWindow
 from sde_math.gui.models import work
 from sde_math.gui.models.draft import Draft
 from sde_math.gui.models.fields import Kind
 from sde_math.gui.models.session import Session
+from sde_math.gui.pages.draft_page import DraftPage
+from sde_math.gui.pages.expectation import ExpectationPage, ExpectationResultPage
 from sde_math.gui.pages.menu import GalleryPage, MenuActions, MenuPage
 from sde_math.gui.pages.opening import GreetingPage, PreparingPage
 from sde_math.gui.pages.page import Page
 from sde_math.gui.pages.running import RunPage
 from sde_math.gui.pages.settings import LinearSettingsPage, SchemeSettingsPage
 from sde_math.gui.pages.study import StudyPage, StudyResultPage
+from sde_math.gui.pages.sweep import SweepPage, SweepResultPage
+from sde_math.gui.pages.writing import WritingPage
 from sde_math.gui.tasks import Task
-from sde_math.gui.widgets.basics import resize_within_screen
-from sde_math.gui.widgets.dialogs import tell
+from sde_math.gui.widgets.basics import add_action, resize_within_screen
+from sde_math.gui.widgets.dialogs import confirm, tell
 from sde_math.gui.wizard import Wizard
 from sde_math.legendre.exchange import needs_preparing, prepare
 from sde_math.problem.problem_file import Problem
+from sde_math.questions.expecting import Expectation
+from sde_math.questions.swept import Sweep
 from sde_math.results.solution import Solution
 
 _AUTOSAVE_MILLISECONDS = 300
@@ -41,15 +50,25 @@ _ABOUT = (
 )
 
 
+def _bring_forward(window: QWidget) -> None:
+    (window.showNormal if window.isMinimized() else window.show)()
+    window.raise_()
+    window.activateWindow()
+
+
 class MainWindow(QMainWindow):
     def __init__(self, problem: str | None = None) -> None:
         super().__init__()
-        self.session = session = Session()
+        with collecting_warnings(pass_on=False) as self._early_warnings:
+            self.session = session = Session()
         self.charts = ChartsWindow(session.runs)
+        self.charts.shown.connect(self._place_charts)
+        self._charts_are_placed = False
+        self.manual: ManualWindow | None = None
         self._stack = QStackedWidget()
         self.setCentralWidget(self._stack)
         self._first_problem = problem
-        self.file_menu = FileMenu(self, session, self._resume, self.say)
+        self.file_menu = FileMenu(self, session, self._resume, self.say, self.ask_and_close)
         self._make_pages()
         self._make_menus()
         self._autosave = QTimer(self)
@@ -69,24 +88,42 @@ class MainWindow(QMainWindow):
         actions = MenuActions(
             scheme=lambda name: self._begin("nonlinear", schemes=name, compare=""),
             linear=lambda: self._begin("linear"),
+            write=self._begin_writing,
             compare=lambda: self._begin("nonlinear", schemes=_FIRST_COMPARISON, compare="yes"),
             examples=lambda: self.show_page(self.gallery),
             open=self.file_menu.ask_and_open,
             resume=self._resume,
         )
         self.menu = MenuPage(session, actions)
+        self.writing = WritingPage(drafts["nonlinear"], self._take_writing, self.show_menu)
         self.study = StudyPage(drafts["nonlinear"])
-        self.study.add_back(self._resume)
-        self.study.add_next(self._run_study, "&Run")
+        self.sweeps = {kind: SweepPage(draft) for kind, draft in drafts.items()}
+        self.expectations = {kind: ExpectationPage(draft) for kind, draft in drafts.items()}
+        questions: dict[Page, Callable[[], None]] = {self.study: self._run_study}
+        questions |= dict.fromkeys(self.sweeps.values(), self._run_sweep)
+        questions |= dict.fromkeys(self.expectations.values(), self._run_expectation)
+        for page, run in questions.items():
+            page.add_back(self._resume)
+            page.add_next(run, "&Run")
         self.study_result = StudyResultPage(lambda: self.show_page(self.study))
-        self.settings = SchemeSettingsPage(drafts["nonlinear"], self._advise, lambda: self.show_page(self.study))
+        self.sweep_result = SweepResultPage(self.show_sweep)
+        self.expectation_result = ExpectationResultPage(self._show_expectation)
+        self.settings = SchemeSettingsPage(
+            drafts["nonlinear"],
+            self.show_sweep,
+            self._show_expectation,
+            advise=self._advise,
+            study=lambda: self.show_page(self.study),
+            read_both=partial(self._solve, work.solving_both_readings),
+        )
         self.wizards = {
             last.draft.kind: Wizard(last, self.show_page, self.show_menu, self._solve)
-            for last in (self.settings, LinearSettingsPage(drafts["linear"]))
+            for last in (self.settings, LinearSettingsPage(drafts["linear"], self.show_sweep, self._show_expectation))
         }
         self.running = RunPage(self.show_menu, self.charts.present)
-        self.pages: list[Page] = [self.preparing, self.greeting, self.menu, self.gallery, self.running]
-        self.pages += [self.study, self.study_result, *(page for w in self.wizards.values() for page in w.pages)]
+        self.pages: list[Page] = [self.preparing, self.greeting, self.menu, self.gallery, self.running, self.writing]
+        self.pages += [*questions, self.study_result, self.sweep_result, self.expectation_result]
+        self.pages += [page for wizard in self.wizards.values() for page in wizard.pages]
         for page in self.pages:
             self._stack.addWidget(page)
             page.charts_box.clicked.connect(self.charts.setVisible)
@@ -96,14 +133,18 @@ class MainWindow(QMainWindow):
         go, about = QMenu("&Go", self), QMenu("He&lp", self)
         add_action(go, "Main &menu", self.show_menu, "Ctrl+M")
         add_action(go, "&Examples", lambda: self.show_page(self.gallery), "Ctrl+E")
+        add_action(go, "&Write or paste equations", self._begin_writing)
         add_action(go, "&Run settings", self._resume, "Ctrl+R")
         add_action(go, "&Charts", self.charts.present, "Ctrl+G")
+        self.help_menu = about
+        add_action(about, "&Manual", self._show_manual, "Shift+F1")
         add_action(about, "&Greeting", lambda: self.show_page(self.greeting))
         add_action(about, "&About", lambda: tell(self, "About SDE-MATH", _ABOUT, QMessageBox.Information))
         bar = QMenuBar()
         for menu in (self.file_menu, go, about):
             bar.addMenu(menu)
         self.setMenuBar(bar)
+        MenuKeys(self, [*self.file_menu.actions(), *go.actions()])
 
     @property
     def page(self) -> Page:
@@ -122,13 +163,43 @@ class MainWindow(QMainWindow):
     def show_menu(self) -> None:
         self.show_page(self.menu)
 
+    def show_sweep(self) -> None:
+        """Come to the front with the Sweep page of the equation in the wizard."""
+        _bring_forward(self)
+        if self.running.task.running:
+            self.say("A sweep can start when this run has ended or is cancelled.")
+        else:
+            self._ask(self.sweeps[self.session.kind])
+
+    def _show_expectation(self) -> None:
+        self._ask(self.expectations[self.session.kind])
+
+    def _ask(self, question: DraftPage) -> None:
+        """A question needs a whole equation and its settings."""
+        if all(page.is_right() for page in self.wizards[self.session.kind].in_use()):
+            self.show_page(question)
+        else:
+            self._resume()
+            self.say("Complete the equation and its settings first.")
+
+    def _show_manual(self) -> None:
+        self.manual = self.manual or ManualWindow(self)
+        _bring_forward(self.manual)
+
+    def _place_charts(self, shown: bool) -> None:
+        """Once. After that they stay where the user puts them."""
+        if shown and not self._charts_are_placed:
+            self._charts_are_placed = True
+            place_beside(self.charts, self)
+
     def say(self, text: str | None, tone: Literal["info", "warning", "error"] = "info") -> None:
         self.page.notice.say(text, tone)
 
     def _prepare(self) -> None:
         self._preparation = Task(self)
-        with collecting_warnings(pass_on=False) as self._early_warnings:
+        with collecting_warnings(pass_on=False) as warnings:
             needed = needs_preparing()
+        self._early_warnings += warnings
         if not needed:
             self._prepared(None, [])
             return
@@ -150,6 +221,16 @@ class MainWindow(QMainWindow):
         self.session.draft.update(**fields)
         self.wizards[kind].start()
 
+    def _begin_writing(self) -> None:
+        self.session.choose_kind("nonlinear")
+        self.show_page(self.writing)
+
+    def _take_writing(self, state: dict[str, Any]) -> None:
+        had_equation = self.session.draft.has_equation
+        displaced = self.session.replace_draft(state)
+        self._resume()
+        self.say(DISPLACED if displaced and had_equation else None)
+
     def _resume(self, from_start: bool = False) -> None:
         wizard = self.wizards[self.session.kind]
         (wizard.start if from_start else wizard.resume)()
@@ -166,15 +247,20 @@ class MainWindow(QMainWindow):
             self.say(reason, "error")
 
         draft = self.session.draft
-        self.running.start(title, draft["title"] or "Your equation", job(draft), done, go_back)
+        try:
+            prepared = job(draft)
+        except SDEMathError as error:
+            go_back(str(error))
+            return
+        self.running.start(title, draft["title"] or "Your equation", prepared, done, go_back)
         self.show_page(self.running)
 
-    def _solve(self) -> None:
+    def _solve(self, job: Callable[[Draft], Callable[[], list[Solution]]] | None = None) -> None:
         def done(solutions: list[Solution]) -> None:
             self.session.runs.add(solutions)
             self.charts.present()
 
-        self._start("Running", work.solving, done, self._resume)
+        self._start("Running", job or work.solving, done, self._resume)
 
     def _run_example(self, problem: Problem) -> None:
         displaced = self.session.take_up(problem)
@@ -197,6 +283,20 @@ class MainWindow(QMainWindow):
 
         self._start("Convergence study", work.studying, done, partial(self.show_page, self.study))
 
+    def _run_sweep(self) -> None:
+        def done(sweep: Sweep) -> None:
+            self.show_page(self.sweep_result)
+            self.sweep_result.show_sweep(sweep)
+
+        self._start("Sweep", work.sweeping, done, self.show_sweep)
+
+    def _run_expectation(self) -> None:
+        def done(result: Expectation) -> None:
+            self.show_page(self.expectation_result)
+            self.expectation_result.show_expectation(result, self.session.draft)
+
+        self._start("Expectation", work.expecting, done, self._show_expectation)
+
     def _session_changed(self) -> None:
         if not self._autosave.isActive():
             self._autosave.start(_AUTOSAVE_MILLISECONDS)
@@ -216,10 +316,28 @@ class MainWindow(QMainWindow):
             if not self.page.notice.text():
                 self.say(f"Your input will not be remembered, so use File → Save. {error}", "warning")
 
+    def _would_be_lost(self) -> list[str]:
+        count = len(self.session.runs.unexported)
+        unexported = f"The results of {counted(count, 'run')} have not been exported, and will be lost."
+        return ["A run is still going, and will be stopped."] * self.running.task.running + [unexported] * bool(count)
+
+    def ask_and_close(self) -> None:
+        if losses := self._would_be_lost():
+            confirm(self, "Quit SDE-MATH?", " ".join([*losses, "Your input is kept."]), "&Quit", self.close)
+        else:
+            self.close()
+
     def closeEvent(self, event: QCloseEvent | None) -> None:
+        """Only the user is asked. A signal to end the program has nobody to answer."""
+        if event and event.spontaneous() and self._would_be_lost():
+            event.ignore()
+            self.ask_and_close()
+            return
         for timer in self.findChildren(QTimer):
             timer.stop()
         for task in self.findChildren(Task):
             task.cancel()
         self._store()
         self.charts.close()
+        if self.manual:
+            self.manual.close()

@@ -34,7 +34,9 @@ QLineEdit {{ padding: 5px 6px; border: 1px solid {_LINE}; border-radius: 5px; ba
 QLineEdit:focus {{ padding: 4px 5px; border: 2px solid {ACCENT}; }}
 QLineEdit[wrong="true"] {{ border-color: #C0362C; background: #FFF7F6; }}
 QComboBox {{ padding: 4px 8px; }}
-QPlainTextEdit, QTreeWidget {{ border: 1px solid #DDE3EA; border-radius: 6px; background: white; }}
+QPlainTextEdit, QTreeWidget, QListWidget, QTextBrowser, QTabWidget::pane {{
+    border: 1px solid #DDE3EA; border-radius: 6px; background: white;
+}}
 QPushButton {{ padding: 6px 14px; border: 1px solid {_LINE}; border-radius: 6px; background: white; outline: none; }}
 QPushButton:hover {{ background: #E6EFF7; }}
 QPushButton:focus {{ padding: 5px 13px; border: 2px solid {ACCENT}; }}

@@ -6,10 +6,11 @@ from functools import partial
 from PyQt5.QtWidgets import QPushButton
 
 from sde_math.gui.models.fields import MATRICES
-from sde_math.gui.pages.draft_page import DraftPage, SizePage
+from sde_math.gui.pages.draft_page import DraftPage
 from sde_math.gui.pages.matrix import MatrixPage
 from sde_math.gui.pages.page import Page
 from sde_math.gui.pages.settings import SettingsPage
+from sde_math.gui.pages.size import SizePage
 from sde_math.gui.widgets.basics import button, row
 
 
@@ -40,16 +41,16 @@ class Wizard:
 
     def go_to(self, wanted: DraftPage) -> None:
         """No page is reached before those ahead of it are right."""
-        page = next(page for page in self._in_use() if page is wanted or not page.is_right() or page is self.last)
+        page = next(page for page in self.in_use() if page is wanted or not page.is_right() or page is self.last)
         self._show(page)
         self._mark_steps()
 
-    def _in_use(self) -> list[DraftPage]:
+    def in_use(self) -> list[DraftPage]:
         matrices = self.draft.matrices()
         return [page for page in self.pages if not isinstance(page, MatrixPage) or page.matrix in matrices]
 
     def _move(self, page: DraftPage, direction: int) -> None:
-        pages = self._in_use()
+        pages = self.in_use()
         place = pages.index(page) + direction
         if place < 0:
             self._leave()
@@ -59,7 +60,7 @@ class Wizard:
             self.go_to(pages[place])
 
     def _mark_steps(self) -> None:
-        pages = self._in_use()
+        pages = self.in_use()
         for page in self.pages:
             if page.isHidden():
                 continue
@@ -68,4 +69,4 @@ class Wizard:
                 made.setVisible(target in pages)
                 made.setChecked(target is page)
                 made.setEnabled(reachable or target is page)
-                reachable = reachable and (target not in pages or target.is_right())
+                reachable = reachable and (target not in pages or target is self.last or target.is_right())

@@ -9,27 +9,31 @@ import numpy as np
 
 from sde_math.accuracy.closed_form import ClosedForm
 from sde_math.accuracy.step_sizes import read_grids
-from sde_math.common.errors import SDEMathError
+from sde_math.common.errors import SDEMathError, quoted
+from sde_math.equations.bounds import read_bounds
+from sde_math.equations.correlation import numeric_factor
+from sde_math.equations.starts import Start
 from sde_math.formulas.conditions import read_condition
 from sde_math.formulas.formula import read_formula, read_number
-from sde_math.formulas.names import Scope
+from sde_math.formulas.names import Scope, canonical
 from sde_math.formulas.shapes import entry_field
-from sde_math.formulas.syntax import parse
 from sde_math.formulas.tokens import FormulaError
-from sde_math.formulas.typeset import to_tex
+from sde_math.formulas.tree import Node
+from sde_math.gui.models.bounds_text import bounds_from_text
 from sde_math.gui.models.draft import Cell, Draft
-from sde_math.gui.models.fields import DIMENSIONS, FIELDS, Matrix
-from sde_math.gui.models.translation import option_value, sde_of
+from sde_math.gui.models.fields import CORRELATION, DIMENSIONS, FIELDS, Matrix
+from sde_math.gui.models.naming import declared, declared_leniently, tree_of, unknown_names
+from sde_math.gui.models.translation import exact_of, option_value, sde_of
 from sde_math.problem.grid import Grid, read_interval
+from sde_math.questions.expecting import read_quantity
 
 
 @dataclass(frozen=True)
 class Reading:
     """What came of one cell."""
 
-    tex: str | None = None
+    tree: Node | None = None
     error: str | None = None
-    unknown_name: str | None = None
 
 
 def _error_of(check: Callable[..., object], *arguments: object) -> str | None:
@@ -41,10 +45,10 @@ def _error_of(check: Callable[..., object], *arguments: object) -> str | None:
 
 
 def _read_option(draft: Draft, name: str) -> Any:
-    declared, value = FIELDS[name].declared, option_value(draft, name)
-    if declared is None or (value is None and not declared.is_needed):
-        return declared and declared.default
-    return declared.option.read("" if value is None else value, declared.name)
+    held, value = FIELDS[name].declared, option_value(draft, name)
+    if held is None or (value is None and not held.is_needed):
+        return held and held.default
+    return held.option.read("" if value is None else value, held.name)
 
 
 def _check_formulas(draft: Draft, name: str, read: Callable[[Any, Scope, str], object]) -> None:
@@ -57,15 +61,32 @@ def _grid(draft: Draft) -> Grid:
     return Grid.read(*(_read_option(draft, name) for name in ("t0", "t1", "dt")))
 
 
+def _check_bounds(draft: Draft) -> None:
+    """All but whether the start lies within them, which is for its own page."""
+    names = draft.declarations()
+    for variable, keys in bounds_from_text(draft["bounds"], names).items():
+        error = _error_of(read_bounds, {variable: keys}, names, np.zeros(len(names.variables)))
+        if error and not error.startswith("x0:"):
+            raise SDEMathError(error)
+
+
+def _check_values(draft: Draft) -> None:
+    for name in _read_option(draft, "values"):
+        draft.declarations().parameter_key(name, "values")
+
+
 _IN_CONTEXT: dict[str, Callable[[Draft], object]] = {
-    "variables": lambda draft: draft.declarations(dict.fromkeys(draft.parameters, "1")),
+    "variables": lambda draft: declared(draft.names().alone()),
+    "bounds": _check_bounds,
+    "values": _check_values,
+    "formula": lambda draft: read_quantity(_read_option(draft, "formula"), draft.declarations().scope, "formula"),
     "t1": lambda draft: read_interval(_read_option(draft, "t0"), draft["t1"]),
     "dt": _grid,
     "times": lambda draft: (times := _read_option(draft, "times")) and _grid(draft).through(np.array(times)),
     "observe": lambda draft: _check_formulas(draft, "observe", read_formula),
     "stop": lambda draft: _check_formulas(draft, "stop", read_condition),
     "dts": lambda draft: read_grids(_read_option(draft, "t0"), draft["t1"], _read_option(draft, "dts") or ()),
-    "exact": lambda draft: (exact := option_value(draft, "exact")) and ClosedForm(sde_of(draft), exact),
+    "exact": lambda draft: (exact := exact_of(draft)) and ClosedForm(sde_of(draft), exact),
 }
 """Fields that can be wrong beside another, though right by themselves."""
 
@@ -84,17 +105,43 @@ def field_errors(draft: Draft, names: Iterable[str]) -> dict[str, str]:
 
 
 def parameter_errors(draft: Draft) -> dict[str, str]:
-    errors = {name: _error_of(draft.declarations, {name: text}) for name, text in draft.parameters.items()}
-    return {name: error for name, error in errors.items() if error}
+    """Empty while the size or a name is wrong, which the Size page tells."""
+    try:
+        errors = declared_leniently(draft.names())[1]
+    except SDEMathError:
+        return {}
+    return {name: errors[name] for name in draft.parameters if name in errors}
+
+
+def name_error(draft: Draft, name: str, in_place_of: str = "") -> str | None:
+    """Why that name cannot be declared."""
+
+    def declare() -> None:
+        names = draft.names().alone()
+        if name != in_place_of and name in (*draft.parameters, *draft.tables):
+            raise SDEMathError(f"{quoted(name)} is already in use. Choose another name.")
+        tables = tuple(table for table in names.tables if table[0] != in_place_of)
+        declared(replace(names, values=(*names.values, (name, "1")), tables=tables))
+
+    error = _error_of(declare)
+    return error and error.removeprefix("parameters: ")
+
+
+def undeclared(draft: Draft, texts: Iterable[str]) -> dict[str, bool]:
+    """The unknown names of these formulas and of the parameters, each with whether it looks like a table."""
+    scope, found = draft.declarations().scope, dict[str, tuple[str, bool]]()
+    for text in dict.fromkeys([*texts, *(draft.parameters[name] for name in parameter_errors(draft))]):
+        for name, is_called in unknown_names(text, scope).items():
+            found.setdefault(canonical(name), (name, is_called))
+    return dict(found.values())
 
 
 def cell_readings(draft: Draft, matrix: Matrix) -> dict[Cell, Reading]:
-    # A parameter whose value is still being typed must not turn every cell that uses it red.
-    declarations = draft.declarations(draft.parameters | dict.fromkeys(parameter_errors(draft), "0.123"))
+    declarations = draft.declarations()
     scope = declarations.scope_of_time if matrix.entries == "formulas of t" else declarations.scope
     readings = {}
     for cell in draft.cells(matrix):
-        reading = _read(draft.cell(matrix, cell), scope, matrix.entries == "numbers")
+        reading = _read(draft.cell(matrix, cell), scope, matrix.entries)
         if reading.error:
             field = entry_field(matrix.name, *cell[: 2 if matrix.columns else 1])
             reading = replace(reading, error=field + reading.error)
@@ -103,12 +150,29 @@ def cell_readings(draft: Draft, matrix: Matrix) -> dict[Cell, Reading]:
 
 
 @lru_cache(maxsize=8192)
-def _read(text: str, scope: Scope, constant: bool) -> Reading:
+def _read(text: str, scope: Scope, entries: str) -> Reading:
     try:
-        if constant:
+        if entries == "starts":
+            start = Start.read(text, scope, "")
+            start.centre(scope)
+            return Reading(start.tree)
+        if entries == "numbers":
             read_number(text, "", scope)
-        return Reading(tex=to_tex(read_formula(text, scope, "").tree))
+        return Reading(read_formula(text, scope, "").tree)
     except SDEMathError as error:
-        if isinstance(error, FormulaError) and error.unknown_name:
-            return Reading(to_tex(parse(text, scope)), str(error), error.unknown_name)
-        return Reading(error=str(error))
+        return Reading(
+            tree_of(text, scope) if isinstance(error, FormulaError) and error.unknown_name else None, str(error)
+        )
+
+
+def matrix_error(draft: Draft, matrix: Matrix) -> str | None:
+    """What is wrong with cells that are each right."""
+    names = draft.declarations()
+    texts = [draft.cell(matrix, cell) for cell in draft.cells(matrix)]
+    if matrix is CORRELATION:
+        numbers = {text: read_number(text, "", names.scope) for text in set(texts)}
+        return _error_of(numeric_factor, np.reshape([numbers[text] for text in texts], draft.shape(matrix)))
+    if matrix.name == "x0" and draft["bounds"].strip():
+        starts = np.array([Start.read(text, names.scope, "").centre(names.scope) for text in texts])
+        return _error_of(lambda: read_bounds(bounds_from_text(draft["bounds"], names), names, starts))
+    return None

@@ -1,17 +1,17 @@
-"""What has been typed into a wizard. It is all text, so that nothing is lost by being wrong or unfinished."""
+"""What has been typed into a wizard. All but tables is text, so that nothing is lost by being wrong or unfinished."""
 
-import re
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from functools import lru_cache
 from typing import Any
 
 from sde_math.common.errors import SDEMathError
 from sde_math.equations.declarations import Declarations
 from sde_math.formulas.formula import read_integer
-from sde_math.gui.models.fields import FIELDS, LARGEST_DIMENSION, MATRICES, Kind, Matrix
+from sde_math.formulas.tables import Table
+from sde_math.gui.models.fields import CORRELATION, FIELDS, LARGEST_DIMENSION, MATRICES, Kind, Matrix
+from sde_math.gui.models.naming import Names, declared_leniently
 from sde_math.gui.models.observable import Observable
-from sde_math.schemes.catalogue import DEFAULT_SCHEME, SCHEMES
+from sde_math.schemes.catalogue import ALL_SCHEMES, CATALOGUE, DEFAULT_SCHEME
 
 Cell = tuple[int, int]
 
@@ -21,11 +21,6 @@ _DEFAULTS = {name: field.default for name, field in FIELDS.items()} | {
 }
 
 
-@lru_cache(maxsize=8)
-def _declarations(n: int, names: str, parameters: tuple[tuple[str, str], ...]) -> Declarations:
-    return Declarations(n, [name for name in re.split(r"[\s,;]+", names) if name] or None, dict(parameters))
-
-
 class Draft(Observable):
     def __init__(self, kind: Kind) -> None:
         super().__init__()
@@ -33,6 +28,8 @@ class Draft(Observable):
         self._fields: dict[str, str] = {}
         self._cells: dict[str, str] = {}  # also those outside the present size, in case it grows again
         self.parameters: dict[str, str] = {}
+        """And definitions."""
+        self.tables: dict[str, Table] = {}
         self.unsaved = False
 
     def __getitem__(self, name: str) -> str:
@@ -43,19 +40,31 @@ class Draft(Observable):
             self._fields |= texts
             self._changed()
 
+    def annotate(self, **texts: str) -> None:
+        """Set fields that the user never sees, which is no change."""
+        self._fields |= texts
+
     def cell(self, matrix: Matrix, cell: Cell) -> str:
-        return self._cells.get(cell_key(matrix, cell), "")
+        return self._cells.get(cell_key(matrix, cell), str(int(cell[0] == cell[1])) if matrix is CORRELATION else "")
 
     def fill(self, matrix: Matrix, texts: Mapping[Cell, str]) -> None:
         self._cells |= {cell_key(matrix, cell): text for cell, text in texts.items()}
         self._changed()
 
-    def set_parameter(self, name: str, text: str | None) -> None:
-        """None removes it."""
-        if text is None:
-            del self.parameters[name]
-        else:
-            self.parameters[name] = text
+    def set_parameters(self, texts: Mapping[str, str]) -> None:
+        self.parameters |= texts
+        self._changed()
+
+    def set_table(self, name: str, table: Table, in_place_of: str = "") -> None:
+        self.tables.pop(in_place_of, None)
+        self.tables[name] = table
+        self._changed()
+
+    def remove(self, name: str) -> None:
+        """A parameter, a definition or a table."""
+        self.parameters.pop(name, None)
+        self.tables.pop(name, None)
+        self._fields["definitions"] = " ".join(other for other in self["definitions"].split() if other != name)
         self._changed()
 
     def _changed(self) -> None:
@@ -66,13 +75,18 @@ class Draft(Observable):
     def has_equation(self) -> bool:
         return any(text.strip() for text in self._cells.values())
 
+    def gist(self) -> str:
+        """The start of what was typed; empty if that is nothing worth keeping."""
+        cells = [text for text in self._cells.values() if text.strip()]
+        return ", ".join(cells[:8]) or self["text"].strip() or ", ".join([*self.parameters, *self.tables])
+
     @property
     def has_truncation(self) -> bool:
         """Whether C and q apply."""
-        return self.kind == "nonlinear" and self.schemes() != ["euler"]
+        return self.kind == "nonlinear" and {CATALOGUE[name].r for name in self.schemes()} != {1}
 
     def schemes(self, field: str = "schemes") -> list[str]:
-        return [name for name in SCHEMES if name in self[field].split()]
+        return [name for name in ALL_SCHEMES if name in self[field].split()]
 
     def dimension(self, name: str) -> int:
         return read_integer(self[name], name, 1 if name in ("n", "m") else 0, LARGEST_DIMENSION)
@@ -86,25 +100,34 @@ class Draft(Observable):
 
     def matrices(self) -> list[Matrix]:
         """Those that have cells at the present size; all of them while the size is wrong."""
+        wanted = [matrix for matrix in MATRICES[self.kind] if matrix is not CORRELATION or self["correlated"]]
         with suppress(SDEMathError):
-            return [matrix for matrix in MATRICES[self.kind] if all(self.shape(matrix))]
-        return list(MATRICES[self.kind])
+            return [matrix for matrix in wanted if all(self.shape(matrix))]
+        return wanted
 
-    def declarations(self, parameters: Mapping[str, str] | None = None) -> Declarations:
-        values = self.parameters if parameters is None else parameters
-        return _declarations(self.dimension("n"), self["variables"], tuple(values.items()))
+    def names(self) -> Names:
+        values, tables = tuple(self.parameters.items()), tuple(self.tables.items())
+        return Names(self.dimension("n"), self["variables"], values, tables, frozenset(self["definitions"].split()))
+
+    def declarations(self) -> Declarations:
+        """For checks: a value that is still being typed must not turn all that uses it red."""
+        return declared_leniently(self.names())[0]
 
     def state(self) -> dict[str, Any]:
-        tables = {"fields": self._fields, "cells": self._cells, "parameters": self.parameters}
-        return {"kind": self.kind, "unsaved": self.unsaved, **{name: dict(table) for name, table in tables.items()}}
+        parts: dict[str, Any] = {"fields": self._fields, "cells": self._cells, "parameters": self.parameters}
+        parts |= {"tables": self.tables} if self.tables else {}
+        return {"kind": self.kind, "unsaved": self.unsaved, **{name: dict(part) for name, part in parts.items()}}
 
     def restore(self, state: object) -> None:
         """Take over whatever of a stored state is sound."""
         stored = state if isinstance(state, dict) else {}
-        self._fields, self._cells, self.parameters = (
-            {key: text for key, text in table.items() if isinstance(text, str)} if isinstance(table, dict) else {}
-            for table in map(stored.get, ("fields", "cells", "parameters"))
-        )
+
+        def sound(name: str, kind: type) -> dict[str, Any]:
+            part = stored.get(name)
+            return {key: one for key, one in part.items() if isinstance(one, kind)} if isinstance(part, dict) else {}
+
+        self._fields, self._cells, self.parameters = (sound(name, str) for name in ("fields", "cells", "parameters"))
+        self.tables = sound("tables", Table)
         self.unsaved = bool(stored.get("unsaved"))
         self.notify()
 

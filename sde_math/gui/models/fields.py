@@ -1,11 +1,12 @@
 """What the wizards ask for, as data."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, get_args, get_origin
 
 from sde_math.accuracy.requests import AdviceOptions, StudyOptions
 from sde_math.problem.declaring import Declaration, written_options
-from sde_math.problem.options import Options
+from sde_math.problem.options import Options, Truncating
+from sde_math.questions.requests import ExpectationOptions, SweepOptions
 
 Kind = Literal["nonlinear", "linear"]
 
@@ -23,32 +24,69 @@ class Field:
     placeholder: str = ""
     declared: Declaration | None = None
     """The option of the library that it holds."""
+    is_long: bool = False
+    """It holds formulas or a list, and needs a line to itself."""
+
+    @property
+    def is_switch(self) -> bool:
+        return self.declared is not None and self.declared.type is bool
+
+    @property
+    def choices(self) -> tuple[str, ...]:
+        """The words that it can hold, if it can hold nothing else."""
+        kind = self.declared.type if self.declared else None
+        kinds = [kind] if get_origin(kind) is Literal else [one for one in get_args(kind) if one is not type(None)]
+        are_words = all(get_origin(one) is Literal for one in kinds)
+        return tuple(str(word) for one in kinds for word in get_args(one)) if are_words else ()
 
 
 FIELDS = {
     "n": Field("Variables, n", "The number of equations: the length of x.", "2"),
-    "m": Field("Noises, m", "The number of independent Wiener processes: the length of w.", "2"),
+    "m": Field("Noises, m", "The number of Wiener processes: the length of w.", "2"),
     "k": Field("Inputs, k", "The length of the input u(t). With 0 there is none.", "1"),
     "outputs": Field("Outputs", "The number of rows of H in y = Hx. With 0 there is no output.", "1"),
     "variables": Field("Names", "Your own names for the variables, such as S, I, R.", "", "optional: x1, x2, …"),
     "title": Field("Title", "Shown above the charts, and saved with the problem.", "", "optional"),
+    "bounds": Field(
+        "Bounds",
+        "A path that steps past a bound is put back on it. With the word reflect it bounces off, at both ends of "
+        "that variable. A bound may hold parameters.",
+        placeholder="such as x1 >= 0; 0 <= x2 <= 1 reflect",
+        is_long=True,
+    ),
 }
 
 
 def _field_of(declared: Declaration, default: str = "") -> Field:
     option = declared.option
     shown_default = "" if declared.is_needed or declared.default is None else option.to_text(declared.default)
-    return Field(option.label, option.help, default, option.example or shown_default, declared)
+    is_long = option.is_list or declared.type in (str, str | None)
+    return Field(option.label, option.help, default, option.example or shown_default, declared, is_long)
+
+
+def option_text(declared: Declaration, value: object) -> str:
+    """A value as its field holds it."""
+    field = _field_of(declared)
+    if field.is_switch or field.choices:
+        return str(declared.option.read(value, declared.name)).lower()
+    return declared.option.to_text(value)
 
 
 RUN_OPTIONS = {name: declared for name, declared in written_options(Options).items() if name != "scheme"}
-STUDY_FIELDS = {"dts": "dts", "study_paths": "paths", "exact": "exact", "refinement": "refinement"}
+STUDY_FIELDS = {
+    f"study_{name}" if name in RUN_OPTIONS else name: name
+    for name in written_options(StudyOptions)
+    if name != "schemes" and name not in written_options(Truncating)
+}
 """The option of a study that each field holds."""
 FIRST_SETTINGS = {"t0": "0", "dt": "0.01", "t1": "1", "seed": "1", "paths": "100", "c": "auto"}
 """The options that are always in view, with the text that a new equation starts with."""
 FIELDS |= {name: _field_of(declared, FIRST_SETTINGS.get(name, "")) for name, declared in RUN_OPTIONS.items()}
 FIELDS |= {name: _field_of(written_options(StudyOptions)[option]) for name, option in STUDY_FIELDS.items()}
 FIELDS["tolerance"] = _field_of(written_options(AdviceOptions)["tolerance"], "1e-3")
+FIELDS["values"] = _field_of(written_options(SweepOptions)["values"])
+FIELDS["formula"] = _field_of(written_options(ExpectationOptions)["formula"])
+FIELDS["mean_tolerance"] = _field_of(written_options(ExpectationOptions)["tolerance"], "0.01")
 
 
 def run_options(kind: Kind) -> list[str]:
@@ -67,11 +105,18 @@ class Matrix:
     rows: str
     columns: str | None
     """The fields that give its size. A vector has no columns."""
-    entries: Literal["formulas", "formulas of t", "numbers"]
+    entries: Literal["formulas", "formulas of t", "numbers", "starts"]
     hint: str
 
 
-_X0 = Matrix("x0", "Start", "Initial state x0", "x_0", "n", None, "numbers", "The value of each variable at t0.")
+_X0 = Matrix(
+    "x0", "Start", "Initial state x0", "x_0", "n", None, "starts",
+    "The value of each variable at t0: a number, or a draw such as normal(0, 0.1) or uniform(1, 2).",
+)  # fmt: skip
+CORRELATION = Matrix(
+    "correlation", "Correlation", "Correlation", r"\rho", "m", "m", "numbers",
+    "Of each pair of noises, from -1 to 1. What you type is mirrored across the diagonal.",
+)  # fmt: skip
 MATRICES: dict[Kind, tuple[Matrix, ...]] = {
     "nonlinear": (
         Matrix(
@@ -82,6 +127,7 @@ MATRICES: dict[Kind, tuple[Matrix, ...]] = {
             "diffusion", "Diffusion", "Diffusion B(x, t)", "B", "n", "m", "formulas",
             "A row for each equation, and a column for each noise.",
         ),
+        CORRELATION,
         _X0,
     ),
     "linear": (

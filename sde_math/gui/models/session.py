@@ -1,24 +1,33 @@
 """Everything that the application remembers, and the file in which it does."""
 
-import json
+import secrets
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from sde_math.common.errors import SDEMathError
-from sde_math.common.files import check_output, make_folder, read_text, write_text
+from sde_math.common.files import check_output
 from sde_math.common.paths import user_path
 from sde_math.common.settings import data_folder
+from sde_math.gui.models.advising import drop_stale_advice, note_exact
 from sde_math.gui.models.draft import Draft
 from sde_math.gui.models.fields import MATRICES, Kind
+from sde_math.gui.models.history import Entry, History
 from sde_math.gui.models.observable import Observable
 from sde_math.gui.models.runs import Runs
-from sde_math.gui.models.translation import problems_of, state_of
+from sde_math.gui.models.storage import Storage, fingerprint, read_json
+from sde_math.gui.models.translation import state_of, whole_problem
 from sde_math.problem.problem_file import Problem
 from sde_math.results.opening import open_problem
 
-_FORMAT = 1
+_FORMAT = 2
+"""Format 1 had no tables, and in place of the history one draft, under "replaced"."""
 _MOST_RECENT = 8
-_FILE_BYTES = 50_000_000
+
+
+def _recent_of(stored: dict[str, Any]) -> list[str]:
+    recent = stored.get("recent")
+    return [name for name in recent if isinstance(name, str)] if isinstance(recent, list) else []
 
 
 class Session(Observable):
@@ -26,30 +35,64 @@ class Session(Observable):
         super().__init__()
         self.runs = Runs()
         self._path = data_folder() / "session.json"
-        stored = self._stored()
+        self._storage = Storage(self._path.parent)
+        self._history = History(self._path.parent, self._storage)
+        stored = read_json(self._path)
         self.greeting: bool = stored.get("greeting") is not False
-        recent = stored.get("recent")
-        self.recent: list[str] = [name for name in recent if isinstance(name, str)] if isinstance(recent, list) else []
+        self.recent = _recent_of(stored)
         self.kind: Kind = "linear" if stored.get("kind") == "linear" else "nonlinear"
-        self.replaced: dict[str, Any] | None = stored["replaced"] if isinstance(stored.get("replaced"), dict) else None
-        """Unsaved input that made way for another problem."""
+        if isinstance(replaced := stored.get("replaced"), dict):
+            self._history.keep(fingerprint(replaced), replaced)
         self.drafts = {kind: Draft(kind) for kind in MATRICES}
+        self._keys = {kind: secrets.token_hex(8) for kind in MATRICES}  # under which the history has each draft
+        self._touched: set[str] = set()  # all else is left in the file as it is, for another instance may change it
+        self._edited: set[Kind] = set()  # since the last store
+        self._is_tidy = False
         for kind, draft in self.drafts.items():
-            draft.restore(stored.get(kind))
-            draft.subscribe(self.notify)
+            draft.restore(self._storage.with_tables(stored.get(kind)))
+            draft.subscribe(partial(self._draft_changed, draft))
 
-    def _stored(self) -> dict[str, Any]:
-        try:
-            stored = json.loads(read_text(self._path, _FILE_BYTES))
-        except (ValueError, RecursionError):  # none yet, or damaged
-            return {}
-        return stored if isinstance(stored, dict) else {}
+    def _draft_changed(self, draft: Draft) -> None:
+        drop_stale_advice(draft)
+        note_exact(draft)
+        self._touched |= {draft.kind, "kind"}
+        self._edited.add(draft.kind)
+        self.notify()
+
+    def _keep(self, draft: Draft) -> bool:
+        """Put the draft into the history, if it has anything to lose."""
+        is_at_risk = draft.unsaved and bool(draft.gist())
+        self._history.keep(self._keys[draft.kind], draft.state() if is_at_risk else None)
+        self._edited.discard(draft.kind)
+        return is_at_risk
 
     def store(self) -> None:
-        state = {"format": _FORMAT, "greeting": self.greeting, "recent": self.recent, "kind": self.kind}
-        drafts = {kind: draft.state() for kind, draft in self.drafts.items()}
-        make_folder(self._path.parent)
-        write_text(self._path, json.dumps({**state, **drafts, "replaced": self.replaced}, indent=1))
+        for kind in list(self._edited):
+            self._keep(self.drafts[kind])
+        if not self._is_tidy:
+            self._history.trim()
+        self._history.write()
+        own: dict[str, Any] = {"greeting": self.greeting, "kind": self.kind}
+        own |= {kind: draft.state() for kind, draft in self.drafts.items()}
+        stored = read_json(self._path)
+        state = {name: value if name in self._touched else stored.get(name, value) for name, value in own.items()}
+        recent = list(dict.fromkeys([*self.recent * ("recent" in self._touched), *_recent_of(stored), *self.recent]))
+        self._storage.write(self._path, {"format": _FORMAT, "recent": recent[:_MOST_RECENT], **state})
+        if not self._is_tidy:
+            self._storage.drop_unused_tables([self._path, *self._history.files()])
+        self._is_tidy = True
+
+    def earlier_input(self) -> list[Entry]:
+        """Unsaved input that made way for another problem, or was typed in another instance. Newest first."""
+        return self._history.entries(apart_from=[draft.state() for draft in self.drafts.values()])
+
+    @property
+    def replaced(self) -> dict[str, Any] | None:
+        """The newest of the earlier input."""
+        return next((entry.state for entry in self.earlier_input()), None)
+
+    def bring_back(self, state: dict[str, Any]) -> bool:
+        return self.replace_draft(self._storage.with_tables(state))
 
     @property
     def draft(self) -> Draft:
@@ -57,18 +100,19 @@ class Session(Observable):
 
     def choose_kind(self, kind: Kind) -> None:
         self.kind = kind
+        self._touched.add("kind")
         self.notify()
 
     def set_greeting(self, wanted: bool) -> None:
         self.greeting = wanted
+        self._touched.add("greeting")
         self.notify()
 
     def replace_draft(self, state: dict[str, Any]) -> bool:
         """Returns whether unsaved input had to make way."""
         self.kind = "linear" if state.get("kind") == "linear" else "nonlinear"
-        displaces = self.draft.unsaved and self.draft.has_equation
-        if displaces:
-            self.replaced = self.draft.state()
+        displaces = self._keep(self.draft)
+        self._keys[self.kind] = secrets.token_hex(8)
         self.draft.restore(state)
         return displaces
 
@@ -87,7 +131,7 @@ class Session(Observable):
 
     def problem(self) -> Problem:
         try:
-            return problems_of(self.draft)[0]
+            return whole_problem(self.draft)
         except SDEMathError as error:
             raise SDEMathError(f"The equation is not complete yet. {error} What you typed is kept.") from None
 
@@ -95,8 +139,10 @@ class Session(Observable):
         self.problem().save(check_output(path, [".toml"]))
         self.draft.update(file=str(path.absolute()))
         self.draft.unsaved = False
+        self._draft_changed(self.draft)
         self._remember(path.absolute())
 
     def _remember(self, path: Path) -> None:
         self.recent = list(dict.fromkeys([str(path), *self.recent]))[:_MOST_RECENT]
+        self._touched.add("recent")
         self.notify()

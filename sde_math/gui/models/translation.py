@@ -2,20 +2,25 @@
 
 import re
 from collections.abc import Iterable
-from typing import Any, Literal, get_origin
+from dataclasses import replace
+from typing import Any
 
 from sde_math.common.errors import SDEMathError
 from sde_math.equations.linear import LinearSDE
 from sde_math.equations.nonlinear import SDE
+from sde_math.gui.models.bounds_text import bounds_from_text, bounds_to_text, split_outside_brackets
 from sde_math.gui.models.draft import Draft, cell_key
-from sde_math.gui.models.fields import FIELDS, LARGEST_DIMENSION, MATRICES, RUN_OPTIONS, Kind, run_options
+from sde_math.gui.models.fields import FIELDS, LARGEST_DIMENSION, MATRICES, RUN_OPTIONS, Kind, option_text, run_options
+from sde_math.gui.models.naming import split
 from sde_math.problem.problem_file import Problem
-from sde_math.problem.readers import read_times, require_nonlinear
+from sde_math.problem.readers import list_from_text, read_times, require_nonlinear
 from sde_math.schemes.catalogue import DEFAULT_SCHEME, read_scheme
 
 
 def equation_of(draft: Draft) -> SDE | LinearSDE:
-    arguments: dict[str, Any] = {"variables": draft.declarations().variables, "parameters": draft.parameters}
+    names = draft.declarations()
+    arguments: dict[str, Any] = {"variables": names.variables, "tables": draft.tables}
+    arguments["parameters"], arguments["definitions"] = split(draft.names())
     for matrix in draft.matrices():
         rows, columns = draft.shape(matrix)
         texts = [[draft.cell(matrix, (row, column)) for column in range(columns)] for row in range(rows)]
@@ -23,7 +28,7 @@ def equation_of(draft: Draft) -> SDE | LinearSDE:
         arguments[matrix.name] = [text for row in texts for text in row] if is_flat else texts
     if draft.kind == "linear":
         return LinearSDE(**arguments)
-    return SDE(**arguments, calculus=draft["calculus"] or "ito")
+    return SDE(**arguments, calculus=draft["calculus"] or "ito", bounds=bounds_from_text(draft["bounds"], names))
 
 
 def sde_of(draft: Draft) -> SDE:
@@ -44,6 +49,25 @@ def problems_of(draft: Draft) -> list[Problem]:
     schemes = draft.schemes() or [DEFAULT_SCHEME]
     runs = [run] if draft.kind == "linear" else [{"scheme": name, **run} for name in schemes]
     return [Problem(equation, one, draft["title"], draft["description"], draft["view"] or None) for one in runs]
+
+
+def whole_problem(draft: Draft) -> Problem:
+    """As it is saved: with its first scheme, its sweep, its expectation and its exact solution."""
+    return replace(problems_of(draft)[0], sweep=sweep_of(draft), expect=expect_of(draft), exact=exact_of(draft))
+
+
+def sweep_of(draft: Draft) -> dict[str, Any]:
+    values = option_value(draft, "values") or {}
+    return {name: one if ":" in str(one) else _as_typed(list_from_text(str(one))) for name, one in values.items()}
+
+
+def expect_of(draft: Draft) -> dict[str, Any]:
+    names = ("formula", "mean_tolerance")
+    return option_values(draft, names) if any(draft[name] != FIELDS[name].default for name in names) else {}
+
+
+def exact_of(draft: Draft) -> list[str]:
+    return split_outside_brackets(text, ";") if (text := draft["exact"].strip(" ;")) else []
 
 
 def option_value(draft: Draft, name: str) -> Any:
@@ -77,33 +101,44 @@ def _as_typed(value: Any) -> Any:
 
 def state_of(problem: Problem) -> dict[str, Any]:
     """The state of a draft that holds this problem."""
-    equation, arguments = problem.equation, problem.equation.arguments()
-    kind: Kind = "linear" if isinstance(equation, LinearSDE) else "nonlinear"
-    sizes = {"n": equation.n, "m": equation.m}
     fields = {"seed": "", "paths": "1", "t1": "", "dt": ""}  # the library's defaults, not the wizard's
-    for name, value in problem.run.items():
-        if name in RUN_OPTIONS and value is not None:
-            declared = RUN_OPTIONS[name]
-            is_word = declared.type is bool or get_origin(declared.type) is Literal  # which a tick or a list shows
-            fields[name] = str(declared.option.read(value, name)).lower() if is_word else declared.option.to_text(value)
+    settings = {name: value for name, value in problem.run.items() if name in RUN_OPTIONS}
+    if problem.expect:
+        fields["mean_tolerance"] = ""
+    settings |= {"values": problem.sweep or None, "formula": problem.expect.get("formula")}
+    settings["mean_tolerance"] = problem.expect.get("tolerance")
+    for name, value in settings.items():
+        if value is not None and (declared := FIELDS[name].declared):
+            fields[name] = option_text(declared, value)
     if not fields["t1"] and problem.run.get("times"):
         fields["t1"] = str(read_times(problem.run["times"], "times")[-1])
+    if isinstance(problem.equation, SDE):
+        fields["schemes"] = read_scheme(problem.run.get("scheme", DEFAULT_SCHEME)).name
+    fields |= {"title": problem.title, "description": problem.description, "view": problem.view or ""}
+    fields["exact"] = "; ".join(map(str, problem.exact))
+    state = equation_state(problem.equation)
+    return state | {"fields": fields | state["fields"]}
+
+
+def equation_state(equation: SDE | LinearSDE) -> dict[str, Any]:
+    """The state of a draft that holds this equation, with the wizard's first settings."""
+    arguments = equation.arguments()
+    kind: Kind = "linear" if isinstance(equation, LinearSDE) else "nonlinear"
+    sizes = {"n": equation.n, "m": equation.m}
+    fields = {"definitions": " ".join(equation.definitions)}
     if isinstance(equation, LinearSDE):
         sizes |= {"k": equation.k, "outputs": 0 if equation.H is None else equation.H.size // equation.n}
         fields["H_is_matrix"] = "yes" if equation.H is not None and equation.H.ndim == 2 else ""
         arguments.setdefault("u", ["0"] * equation.k)
     else:
-        fields |= {
-            "schemes": read_scheme(problem.run.get("scheme", DEFAULT_SCHEME)).name,
-            "calculus": equation.calculus,
-        }
+        fields |= {"calculus": equation.calculus, "bounds": bounds_to_text(equation.bounds)}
+        fields["correlated"] = "" if equation.correlation is None else "yes"
     if max(sizes.values()) > LARGEST_DIMENSION:
         raise SDEMathError(
             f"equation: is larger than the wizard's limit of {LARGEST_DIMENSION} rows and columns. "
             "Solve it with sde-math run."
         )
     fields |= {name: str(size) for name, size in sizes.items()}
-    fields |= {"title": problem.title, "description": problem.description, "view": problem.view or ""}
     fields["variables"] = ", ".join(arguments.get("variables", []))
     cells: dict[str, str] = {}
     for matrix in MATRICES[kind]:
@@ -111,5 +146,5 @@ def state_of(problem: Problem) -> dict[str, Any]:
         rows = [entries] if matrix.columns and entries and not isinstance(entries[0], list) else entries
         for i, row in enumerate(rows):
             cells |= {cell_key(matrix, (i, j)): str(text) for j, text in enumerate(row if matrix.columns else [row])}
-    parameters = {name: str(value) for name, value in arguments.get("parameters", {}).items()}
-    return {"kind": kind, "fields": fields, "cells": cells, "parameters": parameters}
+    named = {name: str(value) for name, value in {**arguments.get("parameters", {}), **equation.definitions}.items()}
+    return {"kind": kind, "fields": fields, "cells": cells, "parameters": named, "tables": dict(equation.tables)}

@@ -1,31 +1,87 @@
 """The long jobs that the application starts. Each takes its input now, and is run in a thread."""
 
 from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
 from functools import partial
+from typing import Any
 
 from sde_math.accuracy.advice import Advice, advise
 from sde_math.accuracy.convergence import convergence
+from sde_math.accuracy.requests import AdviceOptions
 from sde_math.accuracy.study import Study
 from sde_math.common.progress import note, part_of
 from sde_math.common.wording import duration
+from sde_math.equations.nonlinear import SDE
+from sde_math.gui.models.advising import has_stale_exact
+from sde_math.gui.models.checks import field_errors
 from sde_math.gui.models.draft import Draft
 from sde_math.gui.models.fields import STUDY_FIELDS
-from sde_math.gui.models.translation import option_values, problems_of, sde_of
+from sde_math.gui.models.translation import exact_of, expect_of, option_values, problems_of, sde_of, sweep_of
 from sde_math.integrals.noise import read_seed
-from sde_math.problem.declaring import written_options
+from sde_math.problem.declaring import Declared, declarations, written_options
 from sde_math.problem.options import Truncating
+from sde_math.problem.problem_file import Problem
+from sde_math.problem.readers import require_nonlinear
+from sde_math.questions.expecting import Expectation, expectation
+from sde_math.questions.requests import ExpectationOptions, SweepOptions
+from sde_math.questions.sweeping import sweep
+from sde_math.questions.swept import Sweep
 from sde_math.results.solution import Solution
+from sde_math.schemes.catalogue import CATALOGUE
+from sde_math.schemes.expansion import expansion_of
+from sde_math.schemes.operators import TooLarge
 from sde_math.solving.solver import Estimate, estimate, solve_problem
 from sde_math.stepping.sharing import SIMULATING
 
+UNASKED_WORK = 500_000
+"""Of a derivation that may start by itself: a few seconds."""
 
-def estimating(draft: Draft) -> Callable[[], dict[str, Estimate]]:
+
+def estimating(draft: Draft, *, patiently: bool) -> Callable[[], dict[str, Estimate] | None]:
+    """None stands for a long derivation, which is only begun `patiently`."""
     problems = problems_of(draft)
-    return lambda: {problem.run.get("scheme", ""): estimate(problem.equation, **problem.run) for problem in problems}
+
+    def estimate_all() -> dict[str, Estimate] | None:
+        if not (patiently or all(map(_is_quickly_derived, problems))):
+            return None
+        return {problem.run.get("scheme", ""): estimate(problem.equation, **problem.run) for problem in problems}
+
+    return estimate_all
+
+
+def _is_quickly_derived(problem: Problem) -> bool:
+    if not isinstance(problem.equation, SDE) or (scheme := CATALOGUE[problem.run["scheme"]]).kind == "derivative-free":
+        return True
+    with suppress(TooLarge):
+        return expansion_of(problem.equation.system(), scheme.calculus).within(scheme.r, UNASKED_WORK)
+    return False
+
+
+def _to_solve(draft: Draft) -> list[Problem]:
+    """A question that is only half typed on its own page must not stop a run."""
+    parts: dict[str, Any] = {"expect": expect_of(draft)}
+    parts["sweep"] = {} if field_errors(draft, ["values"]) else sweep_of(draft)
+    parts["exact"] = [] if has_stale_exact(draft) or field_errors(draft, ["exact"]) else exact_of(draft)
+    return [replace(problem, **parts) for problem in problems_of(draft)]
 
 
 def solving(draft: Draft) -> Callable[[], list[Solution]]:
-    problems = problems_of(draft)
+    return _solving_together(_to_solve(draft), "Comparing schemes")
+
+
+def solving_both_readings(draft: Draft) -> Callable[[], list[Solution]]:
+    """The same formulas as Itô's and as Stratonovich's. An exact solution belongs to the sense that was typed."""
+    problem = _to_solve(draft)[-1]
+    sde = require_nonlinear(problem.equation)
+    readings = [
+        problem if calculus == sde.calculus else replace(problem, equation=sde.changed(calculus=calculus), exact=[])
+        for calculus in ("ito", "stratonovich")
+    ]
+    return _solving_together(readings, "Solving both readings")
+
+
+def _solving_together(problems: list[Problem], stage: str) -> Callable[[], list[Solution]]:
     seed = read_seed(problems[0].run.get("seed"))  # drawn once, so that all schemes share the Wiener path
 
     def solve_all() -> list[Solution]:
@@ -38,9 +94,7 @@ def solving(draft: Draft) -> Callable[[], list[Solution]]:
             costs = [estimate(problem.equation, **problem.run).seconds + 0.05 for problem in problems]
         solutions = []
         for index, problem in enumerate(problems):
-            with part_of(
-                "Comparing schemes", sum(costs[:index]) / sum(costs), sum(costs[: index + 1]) / sum(costs), SIMULATING
-            ):
+            with part_of(stage, sum(costs[:index]) / sum(costs), sum(costs[: index + 1]) / sum(costs), SIMULATING):
                 solutions.append(solve_problem(problem, seed=seed))
                 note(f"{solutions[-1].label} took {duration(solutions[-1].seconds)}. {solutions[-1].error or ''}")
         return solutions
@@ -49,11 +103,29 @@ def solving(draft: Draft) -> Callable[[], list[Solution]]:
 
 
 def advising(draft: Draft) -> Callable[[], Advice]:
-    return partial(advise, sde_of(draft), **option_values(draft, ("t0", "t1", "tolerance", "paths")))
+    settings = option_values(draft, ("t0", "t1", "tolerance", "paths"))
+    if "areas" in declarations(AdviceOptions):
+        settings["areas"] = "auto"
+    return partial(advise, sde_of(draft), **settings)
 
 
 def studying(draft: Draft) -> Callable[[], Study]:
     """A fixed q belongs to one step size, so a study follows C."""
     shared = [name for name in written_options(Truncating) if name != "q"]
     settings = option_values(draft, [*shared, *STUDY_FIELDS])
+    settings["exact"] = exact_of(draft) or None
     return partial(convergence, sde_of(draft), draft.schemes("study_schemes"), **settings)
+
+
+def _settings_for(kind: type[Declared], problem: Problem) -> dict[str, Any]:
+    return {name: value for name, value in problem.run.items() if name in declarations(kind)}
+
+
+def sweeping(draft: Draft) -> Callable[[], Sweep]:
+    problem = problems_of(draft)[-1]
+    return partial(sweep, problem.equation, sweep_of(draft), **_settings_for(SweepOptions, problem))
+
+
+def expecting(draft: Draft) -> Callable[[], Expectation]:
+    problem = problems_of(draft)[-1]
+    return partial(expectation, problem.equation, **expect_of(draft), **_settings_for(ExpectationOptions, problem))

@@ -1,25 +1,35 @@
 """The one page type for every vector and matrix."""
 
+from collections.abc import Mapping
+
 from PyQt5.QtCore import Qt
 from PyQt5.QtWidgets import QSizePolicy, QWidget
 
 from sde_math.common.errors import SDEMathError, quoted
 from sde_math.formulas.pasted import split_block
-from sde_math.gui.models.checks import Reading, cell_readings, parameter_errors
+from sde_math.formulas.typeset import to_tex
+from sde_math.gui.models.checks import Reading, cell_readings, matrix_error, name_error, parameter_errors, undeclared
 from sde_math.gui.models.draft import Cell, Draft
-from sde_math.gui.models.fields import Matrix
+from sde_math.gui.models.fields import CORRELATION, Matrix
 from sde_math.gui.pages.draft_page import DraftPage
-from sde_math.gui.widgets.basics import button, card, restyle, row, scrolling
-from sde_math.gui.widgets.cells import CellGrid, ParameterPanel
+from sde_math.gui.widgets.basics import button, card, column, holder, label, restyle, row, scrolling
+from sde_math.gui.widgets.cells import CellGrid
 from sde_math.gui.widgets.forms import show_text
-from sde_math.gui.widgets.typeset import Typeset
+from sde_math.gui.widgets.names import NamesPanel
+from sde_math.gui.widgets.typeset import Typeset, needs_lines
 
+_TALLEST_NAMES = 170
 _MOST_TYPESET_CELLS, _MOST_TYPESET_ROWS = 30, 6
-_PASTE = "A block copied from a spreadsheet fills the cells from the one that you paste it in."
+_PASTE = (
+    "A block copied from a spreadsheet or MATLAB fills the cells from the one that you paste it in; Ctrl+Z undoes it."
+)
 _EXPLANATIONS = {
     "numbers": f"Numbers such as 0.5, 1e-3, 1/3 or 2*pi, and parameters.\n{_PASTE}",
+    "starts": "Numbers and parameters. Each normal(mean, sd) and uniform(a, b) is drawn anew for every path, and may "
+    f"stand in a formula: exp(normal(0, 1)).\n{_PASTE}",
     "formulas": "Use + - * / ^ and brackets, t, pi, e, and sin, cos, tan, exp, log, sqrt, abs, sign, min, max, "
-    f"Heaviside and more. 2x1 is 2*x1. Any other name is offered as a parameter.\n{_PASTE}",
+    "if(x1 > 0, a, b) and more. 2x1 is 2*x1. Any other name is offered as a parameter, whose value may be a formula "
+    f"too, or as a table.\n{_PASTE}",
 }
 
 
@@ -30,22 +40,28 @@ class MatrixPage(DraftPage):
         self.grid = CellGrid([], [], 0)
         self._current: Cell = (0, 0)
         self._readings: dict[Cell, Reading] = {}
-        self._unknown_name = ""
+        self._new_parameters: list[str] = []
+        self._new_table = ""
+        self._undoable: list[tuple[dict[Cell, str], dict[Cell, str]]] = []  # cells before and after each block
         self._area = scrolling(self.grid)
-        self.parameters = ParameterPanel(draft)
-        self._parameter_area = scrolling(self.parameters)
-        self.offer = button("", self._add_parameter)
+        self.parameters = NamesPanel(draft)
+        self._names = holder(column(label("Parameters, definitions and tables", "heading"), self.parameters, spacing=4))
+        self._parameter_area = scrolling(self._names)
+        self.offer = button("", self._add_parameters)
+        self.table_offer = button("", lambda: self.parameters.edit_table(self._new_table))
         self.zeros = button("Fill with &0", self._fill_with_zeros)
         self.preview = Typeset(zoom=1.25)
+        self._preview_area = scrolling(self.preview, on_card=True)
         self.message.setSizePolicy(QSizePolicy.Expanding, QSizePolicy.Preferred)
         self.body.addWidget(self._area, 1000)
-        self.body.addLayout(row(self.message, self.offer, self.zeros))
+        self.body.addLayout(row(self.message, column(self.offer, self.table_offer, spacing=4), self.zeros))
         self.body.addWidget(self._parameter_area)
-        self.body.addWidget(card(self.preview), 1)
+        self.body.addWidget(card(self._preview_area), 1)
 
     def is_right(self) -> bool:
         readings = cell_readings(self.draft, self.matrix).values()
-        return not parameter_errors(self.draft) and not any(reading.error for reading in readings)
+        is_wrong = parameter_errors(self.draft) or any(reading.error for reading in readings)
+        return not (is_wrong or matrix_error(self.draft, self.matrix))
 
     def refresh(self) -> None:
         rebuilt = self._fit_grid()
@@ -56,9 +72,10 @@ class MatrixPage(DraftPage):
             restyle(edit, "wrong", bool(self._readings[cell].error and edit.text().strip()))
         if self.parameters.refresh(wrong_parameters) or rebuilt:
             self.order_tabs()
-        self._parameter_area.setVisible(bool(self.draft.parameters))
-        self._parameter_area.setFixedHeight(min(self.parameters.sizeHint().height(), 110))
-        self.allow_next(not wrong_parameters and not self._wrong_cells())
+        self._parameter_area.setVisible(bool(self.draft.parameters or self.draft.tables))
+        height = self.parameters.sizeHint().height() + self.fontMetrics().height() + 8
+        self._parameter_area.setFixedHeight(min(height, _TALLEST_NAMES))
+        self.allow_next(self.is_right())
         self._explain()
 
     def first_focus(self) -> QWidget:
@@ -70,13 +87,14 @@ class MatrixPage(DraftPage):
         if self.is_right():
             super().submit()
         else:
-            self.first_focus().setFocus(Qt.FocusReason.TabFocusReason)
+            (wanted := self.first_focus()).setFocus(Qt.FocusReason.TabFocusReason)
+            self._parameter_area.ensureWidgetVisible(wanted, 10, 10)
 
     def _wrong_cells(self) -> list[Cell]:
         return [cell for cell, reading in self._readings.items() if reading.error]
 
     def _fit_grid(self) -> bool:
-        variables = list(self.draft.declarations({}).variables)
+        variables = list(self.draft.declarations().variables)
 
         def names(dimension: str | None, prefix: str = "") -> list[str]:
             if dimension in (None, "n"):
@@ -89,12 +107,29 @@ class MatrixPage(DraftPage):
             return False
         self._current = (0, 0)
         self.grid = CellGrid(*headings, 64 if self.matrix.entries == "numbers" else 130)
-        self.grid.edited.connect(lambda cell, text: self.draft.fill(self.matrix, {cell: text}))
+        self.grid.edited.connect(self._type)
+        self.grid.undone.connect(self._undo)
         self.grid.pasted.connect(self._paste)
         self.grid.focused.connect(self._focus_on)
         self._area.setWidget(self.grid)
         self._area.setMaximumHeight(self.grid.sizeHint().height() + (18 if len(headings[1]) > 4 else 2))
         return True
+
+    def _type(self, cell: Cell, text: str) -> None:
+        self.draft.fill(self.matrix, dict.fromkeys([cell, cell[::-1]] if self.matrix is CORRELATION else [cell], text))
+
+    def _fill_block(self, texts: Mapping[Cell, str]) -> None:
+        self._undoable.append(({cell: self.draft.cell(self.matrix, cell) for cell in texts}, dict(texts)))
+        self.draft.fill(self.matrix, texts)
+        for edit in self.grid.edits.values():
+            edit.setText(edit.text())  # forgets its typing, so that Undo comes to the block first
+
+    def _undo(self) -> None:
+        """Cells that have changed since, by typing or by another problem, stay as they are."""
+        if self._undoable:
+            before, after = self._undoable.pop()
+            intact = [cell for cell, text in after.items() if self.draft.cell(self.matrix, cell) == text]
+            self.draft.fill(self.matrix, {cell: before[cell] for cell in intact})
 
     def _focus_on(self, cell: Cell) -> None:
         self._current = cell
@@ -106,6 +141,8 @@ class MatrixPage(DraftPage):
         wrong = sorted(self._wrong_cells(), key=lambda cell: cell != self._current)
         typed = [self._readings[cell] for cell in wrong if self.draft.cell(self.matrix, cell).strip()]
         errors = [*(reading.error for reading in typed), *parameter_errors(self.draft).values()]
+        if not (errors or wrong) and (error := matrix_error(self.draft, self.matrix)):
+            errors = [error]
         empty = len(wrong) - len(typed)
         if errors:
             self.message.say(errors[0], "error")
@@ -113,35 +150,49 @@ class MatrixPage(DraftPage):
             self.message.say(
                 f"{empty} of {len(self._readings)} still to fill in." if empty else "Understood as shown below."
             )
-        self._unknown_name = (typed[0].unknown_name or "") if typed else ""
-        self.offer.setText(f"&Add {quoted(self._unknown_name, 16)} as a parameter")
-        self.offer.setVisible(bool(self._unknown_name))
+        self._offer_names([self.draft.cell(self.matrix, cell) for cell in sorted(wrong)])
         self.zeros.setVisible(bool(empty) and not errors)
         self._typeset()
 
+    def _offer_names(self, texts: list[str]) -> None:
+        unknown = undeclared(self.draft, texts)
+        self._new_table = next((name for name, is_called in unknown.items() if is_called), "")
+        names = self._new_parameters = [name for name, is_called in unknown.items() if not is_called] or list(unknown)[
+            :1
+        ]
+        what = f"{quoted(names[0], 16)} as a parameter" if len(names) == 1 else f"all {len(names)} as parameters"
+        self.offer.setText(f"&Add {what}")
+        self.offer.setToolTip(", ".join(names))
+        self.offer.setVisible(bool(names))
+        self.table_offer.setText(f"Add {quoted(self._new_table, 16)} as a &table…")
+        self.table_offer.setVisible(bool(self._new_table))
+        if len(names) > 1:
+            self.message.say(f"Unknown names: {', '.join(unknown)[:200]}.", "error")
+
     def _typeset(self) -> None:
         rows, columns = self.draft.shape(self.matrix)
-        tex = {cell: reading.tex or "?" for cell, reading in self._readings.items()}
-        if rows * columns <= _MOST_TYPESET_CELLS and rows <= _MOST_TYPESET_ROWS:
+        is_small = rows * columns <= _MOST_TYPESET_CELLS and rows <= _MOST_TYPESET_ROWS
+        trees = {cell: self._readings[cell].tree for cell in (self._readings if is_small else [self._current])}
+        tex = {cell: to_tex(tree) if tree else "?" for cell, tree in trees.items()}
+        if is_small and not any(map(needs_lines, tex.values())):
             self.preview.show_matrix(
                 f"{self.matrix.symbol} =", [[tex[i, j] for j in range(columns)] for i in range(rows)]
             )
         else:
             place = ",".join(str(index + 1) for index in self._current[: 2 if self.matrix.columns else 1])
-            self.preview.show_formula(f"{{{self.matrix.symbol}}}[{place}] = {tex[self._current]}")
+            self.preview.show_lines([f"{{{self.matrix.symbol}}}[{place}] = {tex[self._current]}"])
 
-    def _add_parameter(self) -> None:
-        name = self._unknown_name
-        try:
-            self.draft.declarations(dict.fromkeys([*self.draft.parameters, name], "1"))
-        except SDEMathError as error:
-            self.message.say(str(error), "error")
+    def _add_parameters(self) -> None:
+        names = self._new_parameters
+        if error := next(filter(None, (name_error(self.draft, name) for name in names)), None):
+            self.message.say(error, "error")
             return
-        self.draft.set_parameter(name, "")
-        self.parameters.edits[name].setFocus()
+        self.draft.set_parameters(dict.fromkeys(names, ""))
+        self.parameters.edits[names[0]].setFocus()
+        self._parameter_area.ensureWidgetVisible(self.parameters.edits[names[0]], 10, 10)
 
     def _fill_with_zeros(self) -> None:
-        self.draft.fill(self.matrix, {cell: "0" for cell, edit in self.grid.edits.items() if not edit.text().strip()})
+        self._fill_block({cell: "0" for cell, edit in self.grid.edits.items() if not edit.text().strip()})
         if self.next_button:
             self.next_button.setFocus()
 
@@ -158,7 +209,7 @@ class MatrixPage(DraftPage):
         if (len(block) == columns == 1) or (len(block[0]) == rows == 1):  # a vector fits whichever way it lay
             block = [list(line) for line in zip(*block)]
         cells = {(origin[0] + i, origin[1] + j): entry for i, line in enumerate(block) for j, entry in enumerate(line)}
-        self.draft.fill(self.matrix, cells)
+        self._fill_block(cells)
         if max(cells) not in self.grid.edits:
             self.notice.say(
                 f"The pasted block is {len(block)}×{len(block[0])}, and reaches beyond this {rows}×{columns} matrix. "

@@ -3,26 +3,44 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
 
-from PyQt5.QtCore import Qt
-from PyQt5.QtWidgets import QGridLayout, QPushButton, QSizePolicy, QWidget
+from PyQt5.QtCore import QSize, Qt
+from PyQt5.QtGui import QPixmap
+from PyQt5.QtWidgets import QGridLayout, QLabel, QMenu, QPushButton, QSizePolicy, QWidget
 
+from sde_math.common.settings import bundled
 from sde_math.gui.models.session import Session
 from sde_math.gui.pages.opening import LINEAR_EQUATION, OUTPUT_EQUATION
 from sde_math.gui.pages.page import Page
-from sde_math.gui.widgets.basics import button, card, column, holder, info_icon, label, row, scrolling, tooltip
+from sde_math.gui.theme import icon
+from sde_math.gui.widgets.basics import (
+    add_action,
+    button,
+    card,
+    column,
+    holder,
+    info_icon,
+    label,
+    row,
+    scrolling,
+    tooltip,
+    without_arguments,
+)
 from sde_math.gui.widgets.typeset import Typeset
 from sde_math.problem.examples import example, example_files
 from sde_math.problem.problem_file import Problem
-from sde_math.schemes.catalogue import CATALOGUE, SCHEMES
+from sde_math.schemes.catalogue import ALL_SCHEMES, CATALOGUE, SCHEMES
 
 _ROWS = 6
+PICTURE_SIZE = 200, 84
 
 
 @dataclass(frozen=True)
 class MenuActions:
     scheme: Callable[[str], None]
     linear: Callable[[], None]
+    write: Callable[[], None]
     compare: Callable[[], None]
     examples: Callable[[], None]
     open: Callable[[], None]
@@ -78,10 +96,18 @@ class MenuPage(Page):
             groups.setStretch(index, 1)
         self.compare_button = button("Co&mpare schemes", actions.compare)
         self.examples_button = button("&Examples", actions.examples)
-        others = self.compare_button, self.examples_button, button("&Open a file…", actions.open)
+        self.write_button = button("&Write or paste equations", actions.write)
+        self.more_schemes = QPushButton("More &schemes")
+        menu = QMenu(self.more_schemes)
+        menu.setToolTipsVisible(True)
+        for scheme in (CATALOGUE[name] for name in ALL_SCHEMES if name not in SCHEMES):
+            add_action(menu, scheme.label, partial(actions.scheme, scheme.name)).setToolTip(tooltip(scheme.use))
+        self.more_schemes.setMenu(menu)
+        opening = button("&Open a file…", actions.open)
+        others = self.write_button, self.examples_button, opening, self.compare_button, self.more_schemes
         for made in others:
             made.setMinimumHeight(40)
-        self.body.addWidget(scrolling(holder(column(groups, row(*others, spacing=12), spacing=12))))
+        self.body.addWidget(scrolling(holder(column(groups, row(*others, spacing=8), spacing=12))))
         self._resume = self.add_next(actions.resume, "Co&ntinue with my equation")
 
     def entered(self) -> None:
@@ -90,6 +116,31 @@ class MenuPage(Page):
 
     def first_focus(self) -> QWidget:
         return self._resume if self._session.draft.has_equation else self.scheme_buttons["ito-1.5"]
+
+
+def picture_file(name: str) -> Path:
+    return bundled("resources", "pictures", f"{name}.png")
+
+
+def _picture(name: str) -> QLabel:
+    """The example's own, or the application's sign if it has none."""
+    shown, picture = label(), QPixmap(str(picture_file(name)))
+    picture.setDevicePixelRatio(max(picture.width() / PICTURE_SIZE[0], 1))
+    shown.setPixmap(icon("app").pixmap(48) if picture.isNull() else picture)
+    shown.setAlignment(Qt.AlignmentFlag.AlignCenter)
+    shown.setFixedHeight(PICTURE_SIZE[1])
+    return shown
+
+
+class _Tile(QPushButton):
+    """A button takes its size from its text, and this one from what is laid out on it."""
+
+    def sizeHint(self) -> QSize:
+        layout = self.layout()
+        return QSize(PICTURE_SIZE[0], layout.totalHeightForWidth(PICTURE_SIZE[0] + 24) if layout else 0)
+
+    def minimumSizeHint(self) -> QSize:
+        return self.sizeHint()
 
 
 class GalleryPage(Page):
@@ -105,13 +156,14 @@ class GalleryPage(Page):
         grid.setSpacing(10)
         for index, name in enumerate(example_files()):
             problem = example(name)
-            self.tiles[name] = tile = button("", partial(run, problem), "tile")
+            self.tiles[name] = tile = _Tile()
+            tile.setProperty("role", "tile")
+            tile.clicked.connect(without_arguments(partial(run, problem)))
             tile.setAccessibleName(problem.title)
             tile.setSizePolicy(QSizePolicy.Ignored, QSizePolicy.Preferred)
-            tile.setMinimumHeight(136)
             description = label(problem.description, "hint", wrap=True)
             description.setAlignment(Qt.AlignmentFlag.AlignTop)
-            inside = column(label(problem.title, "heading"), description, spacing=4)
+            inside = column(_picture(name), label(problem.title, "heading", wrap=True), description, spacing=4)
             inside.setStretchFactor(description, 1)
             inside.setContentsMargins(12, 10, 10, 6)
             tile.setLayout(inside)

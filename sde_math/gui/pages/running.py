@@ -4,10 +4,12 @@ import time
 from collections.abc import Callable
 from typing import Any
 
+from PyQt5.QtGui import QTextCursor
 from PyQt5.QtWidgets import QPlainTextEdit, QWidget
 
 from sde_math.common.progress import Progress
 from sde_math.common.wording import counted, duration
+from sde_math.gui.pages.cost import Q_AND_C
 from sde_math.gui.pages.opening import progress_bar, show_fraction
 from sde_math.gui.pages.page import Page
 from sde_math.gui.tasks import Task
@@ -19,8 +21,7 @@ class RunPage(Page):
         super().__init__(
             "Running",
             "",
-            "The log gives C, dt, the seed and the truncation q of each family of integrals. "
-            "Cancel stops the work and keeps your input.",
+            f"Cancel stops the work and keeps your input.\n{Q_AND_C}",
         )
         self.task = Task(self)
         self.task.progressed.connect(self._show_progress)
@@ -37,6 +38,9 @@ class RunPage(Page):
         self.log.setAccessibleName("Log")
         self.body.addWidget(card(row(self.spinner, column(self.status, self.bar), spacing=14)))
         self.body.addWidget(self.log, 1)
+        self._legend = label(Q_AND_C, "hint", wrap=True)
+        self.body.addWidget(self._legend)
+        self._legend.hide()
         self._leave = self.add_back(self._cancel_or_back)
         self._after = self.add_button("Main &menu", to_menu), self.add_next(show_charts, "See the c&harts")
 
@@ -66,17 +70,21 @@ class RunPage(Page):
             self._show_state()
 
     def first_focus(self) -> QWidget:
-        return self._leave
+        """Not Cancel, which a second Enter would press."""
+        return self.log
 
     def _show_state(self) -> None:
         running = self.task.running
         (self.spinner.start if running else self.spinner.stop)()
         self._leave.setText("C&ancel" if running else "&Back to settings")
         for made in self._after:
-            made.setVisible(not running)
+            made.setEnabled(not running)  # they keep their place, so a double click on Run does not meet Cancel
 
     def _write(self, line: str) -> None:
+        if "q(" in line or "C = " in line:
+            self._legend.show()
         self.log.appendPlainText(f"{time.strftime('%H:%M:%S')}   {line}")
+        self.log.moveCursor(QTextCursor.End)
 
     def _show_progress(self, progress: Progress) -> None:
         if progress.message:

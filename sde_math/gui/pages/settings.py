@@ -2,26 +2,26 @@
 
 from collections.abc import Callable
 
-from PyQt5.QtCore import QTimer
 from PyQt5.QtGui import QHideEvent
-from PyQt5.QtWidgets import QCheckBox, QComboBox
+from PyQt5.QtWidgets import QCheckBox
 
 from sde_math.accuracy.advice import Advice
-from sde_math.common.wording import cost, counted, truncation_text
-from sde_math.gui.models import work
-from sde_math.gui.models.advising import LAPSED, adopt_advice, drop_stale_advice, has_lapsed_advice
-from sde_math.gui.models.checks import field_errors
+from sde_math.common.errors import SDEMathError
+from sde_math.equations.nonlinear import SDE
+from sde_math.gui.models.advising import LAPSED, STALE_EXACT, adopt_advice, has_lapsed_advice, has_stale_exact
+from sde_math.gui.models.checks import field_errors, parameter_errors
 from sde_math.gui.models.draft import Draft
-from sde_math.gui.models.fields import FIRST_SETTINGS, RUN_OPTIONS, run_options
-from sde_math.gui.models.translation import has_varying_input
+from sde_math.gui.models.fields import FIELDS, FIRST_SETTINGS, run_options
+from sde_math.gui.models.translation import has_varying_input, sde_of
+from sde_math.gui.pages.cost import Q_AND_C, CostCard
 from sde_math.gui.pages.draft_page import FormPage
-from sde_math.gui.tasks import Task
-from sde_math.gui.widgets.basics import Banner, button, card, column, holder, label, row, scrolling
-from sde_math.gui.widgets.forms import Form, SchemeTicks, Switch
-from sde_math.schemes.catalogue import CATALOGUE, DEFAULT_SCHEME, SCHEMES
-from sde_math.solving.solver import Estimate
+from sde_math.gui.widgets.basics import button, card, column, holder, label, row, scrolling, tooltip
+from sde_math.gui.widgets.equation_card import EquationCard
+from sde_math.gui.widgets.forms import Choice, Form, SchemeTicks, Switch
+from sde_math.schemes.catalogue import ALL_SCHEMES, CATALOGUE, DEFAULT_SCHEME, SCHEMES
 
-_TYPING_PAUSE_MILLISECONDS = 200
+_COMPARED_AT_FIRST = {True: ("euler", "milstein", "ito-1.5"), False: ("implicit-euler", "implicit-milstein")}
+"""Beside an explicit scheme, and beside an implicit one, whose step explicit ones may not bear."""
 
 
 class SettingsPage(FormPage):
@@ -29,76 +29,62 @@ class SettingsPage(FormPage):
     placed_by_hand: tuple[str, ...] = ()
     """All other options that the library declares appear under More settings."""
 
-    def __init__(self, draft: Draft) -> None:
+    def __init__(self, draft: Draft, sweep: Callable[[], None], expect: Callable[[], None]) -> None:
         super().__init__(
             draft,
             "Run settings",
             "The cost of the run is worked out as you type.",
-            "Each iterated integral is a series that is cut off at q. A larger q is more accurate and dearer. "
-            "Families that the structure of the noise makes exact get q = 0.",
+            f"{Q_AND_C} Families of integrals that the structure of the noise makes exact get q = 0.",
         )
         names = run_options(draft.kind)
-        switches = [name for name in names if RUN_OPTIONS[name].type is bool]
-        others = [name for name in names if name not in (*FIRST_SETTINGS, *switches, *self.placed_by_hand)]
+        others = [name for name in names if name not in (*FIRST_SETTINGS, *self.placed_by_hand)]
+        others.sort(key=lambda name: (not FIELDS[name].is_long, FIELDS[name].is_switch, bool(FIELDS[name].choices)))
         self.forms = (
             Form(draft, [name for name in FIRST_SETTINGS if name in names], columns=3),
-            Form(draft, [*others, *switches], columns=2),
+            Form(draft, others, columns=2),
         )
         self.more = QCheckBox("M&ore settings")
         self.more.toggled.connect(self.forms[1].setVisible)
         self.forms[1].hide()
-        self.cost, self.truncation, self.warning = label("", "heading", wrap=True), label(wrap=True), Banner()
-        self._estimating = Task(self)
-        self._estimating.succeeded.connect(self._show_estimates)
-        self._estimating.failed.connect(self._show_refusal)
-        self._pause = QTimer(self)
-        self._pause.setSingleShot(True)
-        self._pause.timeout.connect(lambda: self._estimating.start(work.estimating(draft)))
+        self.summary, self.costs = EquationCard(draft), CostCard(draft, self.without_q)
+        self.cost, self.truncation = self.costs.cost, self.costs.truncation
+        self.costs.refused.connect(self._show_refusal)
         self._switches = row(self.more, None, spacing=18)
-        self._cost_card = card(self.cost, self.truncation, self.warning, None)
-        grid = card(self.forms[0], self._switches, self.forms[1])
-        self._cards = column(grid, self.message, self._cost_card, None, spacing=10)
-        self._cards.setStretchFactor(self._cost_card, 1000)
-        self.body.addWidget(scrolling(holder(self._cards)))
+        self._fields = column(self.forms[0], self._switches, self.forms[1])
+        cards = column(card(self._fields), self.costs, self.summary, spacing=8)
+        cards.setStretchFactor(self.summary, 1)
+        self.body.addWidget(scrolling(holder(cards)), 1)
+        self.body.addWidget(self.message)
+        self.sweep_button, self.expectation_button = button("S&weep…", sweep), button("E&xpectation…", expect)
+        self.sweep_button.setToolTip(tooltip("Means and variances for many values of one or two parameters."))
+        self.expectation_button.setToolTip(tooltip("The mean of a formula, or a probability, to a tolerance."))
+        self.footer.insertWidget(1, self.sweep_button)
+        self.footer.insertWidget(2, self.expectation_button)
+
+    def errors(self) -> dict[str, str]:
+        return super().errors() | {f"parameter {name}": error for name, error in parameter_errors(self.draft).items()}
 
     def refresh(self) -> None:
         super().refresh()
-        self._estimating.cancel()
-        self._pause.stop()
+        if self.summary.refresh():
+            self.order_tabs()
         if any(self.draft[name] for name in self.forms[1].names):
             self.more.setChecked(True)
-        self._cost_card.setVisible(self.is_right())
-        if self.is_right():
-            self.cost.setText("Working out the cost…")
-            self.truncation.setEnabled(False)
-            self.warning.say(None)
-            self._pause.start(_TYPING_PAUSE_MILLISECONDS)
+        is_right = self.is_right()
+        self.costs.setVisible(is_right)
+        (self.costs.restart if is_right else self.costs.stop)()
+        for made in (self.sweep_button, self.expectation_button):
+            made.setEnabled(is_right)
 
     def hideEvent(self, event: QHideEvent | None) -> None:
         if self.isHidden():
-            self._pause.stop()
-            self._estimating.cancel()
-
-    def _show_estimates(self, estimates: dict[str, Estimate]) -> None:
-        every = list(estimates.values())
-        seconds, peak = sum(one.seconds for one in every), max(one.bytes for one in every)
-        noise = every[0].noise_kind.replace("general", "general (non-commutative)")
-        self.cost.setText(f"{counted(every[0].steps, 'step')}, {noise} noise: {cost(seconds, peak)}")
-        lines = [
-            (f"{CATALOGUE[name].label}: " if len(every) > 1 else "")
-            + truncation_text(one.truncation).replace(" = ", "\u00a0=\u00a0")
-            for name, one in estimates.items()
-            if one.truncation
-        ]
-        self.truncation.setText("\n".join(lines) or self.without_q())
-        self.truncation.setEnabled(True)
-        self.warning.say("\n".join(dict.fromkeys(sentence for one in every for sentence in one.warnings)), "warning")
+            self.costs.stop()
 
     def without_q(self) -> str:
         return "Euler needs only the Wiener increments, so nothing is truncated."
 
     def _show_refusal(self, reason: str) -> None:
-        self._cost_card.hide()
+        self.costs.hide()
         self.message.say(reason, "error")
         if self.notice.text() == reason:
             self.notice.say(None)
@@ -108,8 +94,8 @@ class SettingsPage(FormPage):
 class LinearSettingsPage(SettingsPage):
     placed_by_hand = ("hold",)
 
-    def __init__(self, draft: Draft) -> None:
-        super().__init__(draft)
+    def __init__(self, draft: Draft, sweep: Callable[[], None], expect: Callable[[], None]) -> None:
+        super().__init__(draft, sweep, expect)
         self.smooth = Switch(
             draft,
             "hold",
@@ -134,23 +120,56 @@ class LinearSettingsPage(SettingsPage):
 
 
 class SchemeSettingsPage(SettingsPage):
-    def __init__(self, draft: Draft, advise: Callable[[], None], study: Callable[[], None]) -> None:
-        super().__init__(draft)
-        self.scheme = QComboBox()
+    def __init__(
+        self,
+        draft: Draft,
+        sweep: Callable[[], None],
+        expect: Callable[[], None],
+        *,
+        advise: Callable[[], None],
+        study: Callable[[], None],
+        read_both: Callable[[], None],
+    ) -> None:
+        super().__init__(draft, sweep, expect)
+        self.scheme = Choice()
         self.scheme.setAccessibleName("Scheme")
-        self.scheme.setMaxVisibleItems(len(SCHEMES))
-        self.scheme.addItems(scheme.label for scheme in map(CATALOGUE.__getitem__, SCHEMES))
-        self.scheme.activated.connect(lambda index: draft.update(schemes=SCHEMES[index]))
+        self.scheme.setMaxVisibleItems(len(ALL_SCHEMES) + 1)
+        for name in ALL_SCHEMES:
+            self.scheme.addItem(CATALOGUE[name].label, name)
+        self.scheme.insertSeparator(len(SCHEMES))
+        self.scheme.activated.connect(lambda index: draft.update(schemes=self.scheme.itemData(index)))
         self.compare = QCheckBox("Co&mpare several on one Wiener path")
         self.compare.clicked.connect(self._switch_compare)
-        draft.subscribe(lambda: drop_stale_advice(draft))
         self.ticks = SchemeTicks(draft, "schemes")
-        self._cards.insertWidget(0, card(row(label("Scheme", "heading"), self.scheme, None, self.compare), self.ticks))
+        self.scheme_button = button("Show the sch&eme", self._show_scheme)
+        self.scheme_button.hide()
+        self._scheme_shower: Callable[[SDE, str], object] | None = None
+        self._fields.insertLayout(
+            0, row(label("Scheme", "heading"), self.scheme, self.scheme_button, None, self.compare)
+        )
+        self._fields.insertWidget(1, self.ticks)
         self.tolerance = Form(draft, ["tolerance"])
-        self.tolerance.setMaximumWidth(280)
+        self.tolerance.setMaximumWidth(250)
         self.advise_button = button("C&hoose for me", advise)
         self.study_button = button("Convergence &study…", study)
-        self.body.addLayout(row(self.tolerance, self.advise_button, None, self.study_button))
+        self.footer.insertWidget(3, self.study_button)
+        self.readings_button = button("Run as &Itô and as Stratonovich", read_both)
+        self.readings_button.setToolTip(
+            tooltip("The same formulas read in both senses, on one Wiener path. They are two different equations.")
+        )
+        self.body.addLayout(row(self.tolerance, self.advise_button, None, self.readings_button))
+
+    def on_show_scheme(self, show: Callable[[SDE, str], object]) -> None:
+        """Offer the button. `show` gets the equation and the scheme's name, of several the last."""
+        self._scheme_shower = show
+        self.scheme_button.show()
+
+    def _show_scheme(self) -> None:
+        try:
+            if self._scheme_shower:
+                self._scheme_shower(sde_of(self.draft), self.scheme.currentData())
+        except SDEMathError as error:
+            self.notice.say(str(error), "error")
 
     def errors(self) -> dict[str, str]:
         errors = super().errors()
@@ -163,18 +182,22 @@ class SchemeSettingsPage(SettingsPage):
         self.compare.setChecked(comparing)
         self.ticks.setVisible(comparing)
         self.scheme.setVisible(not comparing)
-        self.scheme.setCurrentIndex(SCHEMES.index(schemes[-1] if schemes else DEFAULT_SCHEME))
+        self.scheme.setCurrentIndex(self.scheme.findData(schemes[-1] if schemes else DEFAULT_SCHEME))
+        self.scheme.setToolTip(tooltip(CATALOGUE[self.scheme.currentData()].use))
         for form, name in zip(self.forms, ("c", "q")):
             form.set_shown(name, self.draft.has_truncation)
         super().refresh()
         obstacles = field_errors(self.draft, ["t0", "t1", "paths", "tolerance"])
         self.tolerance.refresh(obstacles)
         self.advise_button.setEnabled(not obstacles)
+        self.readings_button.setEnabled(self.is_right())
         self.study_button.setEnabled(not field_errors(self.draft, ["t0", "t1", "c", "seed"]))
         if "tolerance" in obstacles and self.is_right():
             self.message.say(obstacles["tolerance"], "error")
         elif has_lapsed_advice(self.draft) and self.is_right():
             self.message.say(LAPSED, "warning")
+        elif has_stale_exact(self.draft) and self.is_right():
+            self.message.say(STALE_EXACT, "warning")
 
     def submit(self) -> None:
         if self.tolerance.edits["tolerance"].hasFocus():
@@ -188,4 +211,10 @@ class SchemeSettingsPage(SettingsPage):
 
     def _switch_compare(self, ticked: bool) -> None:
         schemes = self.draft.schemes() or [DEFAULT_SCHEME]
-        self.draft.update(compare="yes" if ticked else "", schemes=schemes[-1])
+        if ticked:
+            others = _COMPARED_AT_FIRST[CATALOGUE[schemes[-1]].is_explicit]
+            self.draft.update(compare="yes", alone=schemes[-1], schemes=" ".join(dict.fromkeys([*others, *schemes])))
+        else:
+            self.draft.update(
+                compare="", schemes=self.draft["alone"] if self.draft["alone"] in schemes else schemes[-1]
+            )

@@ -5,14 +5,12 @@ from functools import partial
 
 from sde_math.accuracy.study import Study
 from sde_math.charts.convergence import draw_study
-from sde_math.common.errors import SDEMathError
+from sde_math.gui.models.advising import has_stale_exact
 from sde_math.gui.models.draft import Draft
 from sde_math.gui.models.fields import STUDY_FIELDS
 from sde_math.gui.pages.draft_page import FormPage
-from sde_math.gui.pages.page import Page
-from sde_math.gui.widgets.basics import Banner, card, column, holder, label, scrolling
-from sde_math.gui.widgets.canvas import Chart
-from sde_math.gui.widgets.dialogs import DATA_FILES, ask_for_file
+from sde_math.gui.pages.result import ResultPage
+from sde_math.gui.widgets.basics import card, column, holder, label, scrolling
 from sde_math.gui.widgets.forms import Form, SchemeTicks
 
 _EXPLANATION = (
@@ -26,7 +24,8 @@ class StudyPage(FormPage):
         super().__init__(
             draft,
             "Convergence study",
-            "Measure the error at t1 for several schemes and steps. The interval, C and seed are those of the run.",
+            "Measure the error at t1 for several schemes and steps. The interval, the seed and C, "
+            "which says how finely the integrals are truncated, are those of the run.",
             _EXPLANATION,
         )
         self.ticks = SchemeTicks(draft, "study_schemes")
@@ -34,39 +33,25 @@ class StudyPage(FormPage):
         cards = card(label("Schemes", "heading"), self.ticks), card(self.forms[0])
         self.body.addWidget(scrolling(holder(column(*cards, self.message, None, spacing=12))))
 
+    def refresh(self) -> None:
+        super().refresh()
+        if has_stale_exact(self.draft) and self.is_right():
+            self.message.say("The equation has changed since this exact solution was given. Check it.", "warning")
+
     def errors(self) -> dict[str, str]:
         return super().errors() | ({} if self.draft.schemes("study_schemes") else {"": "Tick at least one scheme."})
 
 
-class StudyResultPage(Page):
+class StudyResultPage(ResultPage):
     def __init__(self, back: Callable[[], None]) -> None:
-        super().__init__("Errors and orders", "", _EXPLANATION)
+        super().__init__("Errors and orders", _EXPLANATION, "convergence")
         self.study: Study | None = None
-        self.chart = Chart()
-        self.chart.toolbar.hide()
-        self.chart.saved.connect(self.notice.say)
-        self.chart.failed.connect(lambda message: self.notice.say(message, "error"))
-        self.warnings = Banner()
-        self._warning_area = scrolling(self.warnings)
+        self.chart = self.add_chart()
         self.body.addWidget(card(self.chart), 1)
-        self.body.addWidget(self._warning_area)
-        self.add_button("Save &picture…", lambda: self.chart.save("convergence"))
-        self.add_button("Export &data…", self._export)
-        self.add_back(back)
+        self.finish(back)
 
     def show_study(self, study: Study) -> None:
         self.study = study
-        self.hint.setText(f"{study.paths:,} paths, seed {study.seed}, measured against {study.reference}.")
-        self.warnings.say("\n".join(study.warnings), "warning")
-        self._warning_area.setVisible(bool(study.warnings))
-        self._warning_area.setFixedHeight(min(max(self.warnings.heightForWidth(700), 0), 84))
+        hint = f"{study.paths:,} paths, seed {study.seed}, measured against {study.reference}."
+        self.show_result(hint, study.warnings, study.save)
         self.chart.show_figure(partial(draw_study, study=study))
-
-    def _export(self) -> None:
-        if self.study and (path := ask_for_file(self, "Export the study", DATA_FILES[:1], "convergence")):
-            try:
-                self.study.save(path)
-            except SDEMathError as error:
-                self.notice.say(str(error), "error")
-            else:
-                self.notice.say(f"Saved {path}")

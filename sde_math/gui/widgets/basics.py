@@ -5,13 +5,15 @@ from collections.abc import Callable
 from typing import Literal
 
 from PyQt5.QtCore import QSize, Qt
-from PyQt5.QtGui import QColor
+from PyQt5.QtGui import QColor, QKeySequence
 from PyQt5.QtWidgets import (
+    QAction,
     QBoxLayout,
     QFrame,
     QHBoxLayout,
     QLabel,
     QLayout,
+    QMenu,
     QPushButton,
     QScrollArea,
     QToolButton,
@@ -51,6 +53,14 @@ def button(text: str, action: Callable[[], object], role: str = "") -> QPushButt
     made = QPushButton(text)
     made.setProperty("role", role)
     made.clicked.connect(without_arguments(action))
+    return made
+
+
+def add_action(menu: QMenu, text: str, action: Callable[[], object], keys: str = "") -> QAction:
+    made = QAction(text, menu)
+    made.setShortcut(QKeySequence(keys))
+    made.triggered.connect(without_arguments(action))
+    menu.addAction(made)
     return made
 
 
@@ -137,12 +147,14 @@ def card(*items: Item) -> QFrame:
     return frame
 
 
-def scrolling(content: QWidget | None = None) -> QScrollArea:
+def scrolling(content: QWidget | None = None, *, on_card: bool = False) -> QScrollArea:
     area = QScrollArea()
     area.setWidgetResizable(True)
     area.setFocusPolicy(Qt.FocusPolicy.NoFocus)
     if content:
         area.setWidget(content)
+    if on_card:
+        area.setStyleSheet("QScrollArea, QScrollArea > QWidget > QWidget { background: transparent; }")
     return area
 
 

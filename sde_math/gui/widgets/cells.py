@@ -1,26 +1,28 @@
-"""The cells of a matrix, and the parameters that they use."""
+"""The cells of a matrix."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 from PyQt5.QtCore import Qt, pyqtSignal
 from PyQt5.QtGui import QContextMenuEvent, QFocusEvent, QGuiApplication, QKeyEvent, QKeySequence
-from PyQt5.QtWidgets import QGridLayout, QLineEdit, QToolButton, QWidget
+from PyQt5.QtWidgets import QGridLayout, QLineEdit, QMenu, QWidget
 
-from sde_math.gui.models.draft import Cell, Draft
-from sde_math.gui.widgets.basics import column, holder, label, restyle, row
-from sde_math.gui.widgets.forms import show_text
-
-_PARAMETERS_PER_ROW = 4
+from sde_math.gui.models.draft import Cell
+from sde_math.gui.widgets.basics import label
 
 
 class CellEdit(QLineEdit):
     pasted = pyqtSignal(str)
     focused = pyqtSignal()
     moved = pyqtSignal(int)
+    undone = pyqtSignal()
+    """Undo was asked for, and this cell has no typing to take back."""
+    copied_all = pyqtSignal()
 
     def keyPressEvent(self, event: QKeyEvent | None) -> None:
         if event and event.matches(QKeySequence.Paste):
             self._paste()
+        elif event and event.matches(QKeySequence.Undo):
+            self._undo()
         elif event and event.key() in (Qt.Key.Key_Up, Qt.Key.Key_Down):
             self.moved.emit(1 if event.key() == Qt.Key.Key_Down else -1)
         else:
@@ -31,13 +33,25 @@ class CellEdit(QLineEdit):
         self.focused.emit()
 
     def contextMenuEvent(self, event: QContextMenuEvent | None) -> None:
-        if event and (menu := self.createStandardContextMenu()):
-            for action in menu.actions():
-                if action.objectName() == "edit-paste":
-                    action.triggered.disconnect()
-                    action.triggered.connect(self._paste)
-            menu.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+        menu = QMenu(self)
+        menu.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+        menu.addAction("&Undo", self._undo)
+        menu.addSeparator()
+        for text, action in (("Cu&t", self.cut), ("&Copy", self.copy)):
+            if made := menu.addAction(text, action):
+                made.setEnabled(self.hasSelectedText())
+        menu.addAction("&Paste", self._paste)
+        menu.addAction("Select &all", self.selectAll)
+        menu.addSeparator()
+        menu.addAction("Copy all c&ells", self.copied_all.emit)
+        if event:
             menu.popup(event.globalPos())
+
+    def _undo(self) -> None:
+        if self.isUndoAvailable():
+            self.undo()
+        else:
+            self.undone.emit()
 
     def _paste(self) -> None:
         if clipboard := QGuiApplication.clipboard():
@@ -48,6 +62,7 @@ class CellGrid(QWidget):
     edited = pyqtSignal(tuple, str)
     pasted = pyqtSignal(tuple, str)
     focused = pyqtSignal(tuple)
+    undone = pyqtSignal()
 
     def __init__(self, row_names: Sequence[str], column_names: Sequence[str], least_width: int) -> None:
         super().__init__()
@@ -74,54 +89,14 @@ class CellGrid(QWidget):
         edit.textEdited.connect(lambda text: self.edited.emit(cell, text))
         edit.pasted.connect(lambda text: self.pasted.emit(cell, text))
         edit.focused.connect(lambda: self.focused.emit(cell))
+        edit.undone.connect(self.undone)
+        edit.copied_all.connect(self._copy)
         edit.moved.connect(
             lambda rows: self.edits.get((cell[0] + rows, cell[1]), edit).setFocus(Qt.FocusReason.TabFocusReason)
         )
         return edit
 
-
-class ParameterPanel(QWidget):
-    def __init__(self, draft: Draft) -> None:
-        super().__init__()
-        self._draft = draft
-        self.edits: dict[str, QLineEdit] = {}
-        self._rows = QWidget()
-        self._layout = column(label("Parameters", "heading"), self._rows, spacing=4)
-        self.setLayout(self._layout)
-
-    def refresh(self, errors: Mapping[str, str]) -> bool:
-        """Returns whether the fields were made anew."""
-        changed = list(self.edits) != list(self._draft.parameters)
-        if changed:
-            self._rebuild()
-        for name, edit in self.edits.items():
-            show_text(edit, self._draft.parameters[name])
-            restyle(edit, "wrong", name in errors and bool(edit.text()))
-        self.setVisible(bool(self.edits))
-        return changed
-
-    def _rebuild(self) -> None:
-        grid = QGridLayout()
-        grid.setContentsMargins(0, 0, 0, 0)
-        self.edits = {}
-        for index, name in enumerate(self._draft.parameters):
-            self.edits[name] = edit = QLineEdit()
-            edit.setAccessibleName(f"Parameter {name}")
-            edit.setPlaceholderText("value")
-            edit.textEdited.connect(lambda text, name=name: self._draft.set_parameter(name, text))
-            remove = QToolButton()
-            remove.setText("×")
-            remove.setAutoRaise(True)
-            remove.setToolTip("Remove this parameter")
-            remove.clicked.connect(lambda _, name=name: self._draft.set_parameter(name, None))
-            line, place = divmod(index, _PARAMETERS_PER_ROW)
-            grid.addWidget(label(f"{name} ="), line, 2 * place, Qt.AlignmentFlag.AlignRight)
-            grid.addLayout(row(edit, remove, spacing=0), line, 2 * place + 1)
-        for place in range(_PARAMETERS_PER_ROW):
-            grid.setColumnStretch(2 * place + 1, 1)
-        rows = holder(grid)
-        self._layout.replaceWidget(self._rows, rows)
-        self._rows.hide()
-        self._rows.deleteLater()
-        self._rows = rows
-        rows.show()
+    def _copy(self) -> None:
+        rows, columns = map(range, map(len, self.headings))
+        if clipboard := QGuiApplication.clipboard():
+            clipboard.setText("\n".join("\t".join(self.edits[i, j].text() for j in columns) for i in rows))

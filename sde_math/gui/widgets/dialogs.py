@@ -1,5 +1,6 @@
-"""Asking for a file, and reporting an error."""
+"""Asking for a file, or whether to go on, and reporting an error."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 from PyQt5.QtCore import Qt
@@ -8,6 +9,7 @@ from PyQt5.QtWidgets import QDialog, QFileDialog, QMessageBox, QWidget
 PROBLEM_FILES = ("Problem file (*.toml)",)
 OPENABLE_FILES = ("Problem files and exports (*.toml *.npz *.csv)",)
 DATA_FILES = ("CSV table (*.csv)", "NumPy archive (*.npz)")
+TABLE_FILES = ("Tables (*.csv *.tsv *.txt *.dat)", "All files (*)")
 PICTURE_FILES = ("PNG picture (*.png)", "SVG drawing (*.svg)", "PDF document (*.pdf)")
 
 
@@ -33,7 +35,27 @@ def ask_for_file(parent: QWidget, title: str, filters: tuple[str, ...], save_as:
 
 
 def tell(parent: QWidget | None, title: str, text: str, kind: QMessageBox.Icon = QMessageBox.Warning) -> None:
-    box = QMessageBox(kind, title, text, QMessageBox.Ok, parent)
+    _box(parent, title, text, kind, QMessageBox.Ok).open()
+
+
+def confirm(parent: QWidget, title: str, text: str, answer: str, action: Callable[[], object]) -> None:
+    """Enter and Esc both decline."""
+    box = _box(parent, title, text, QMessageBox.Warning, QMessageBox.Cancel)
+    agreeing = box.addButton(answer, QMessageBox.DestructiveRole)
+    box.setDefaultButton(QMessageBox.Cancel)
+
+    def answered(_: int) -> None:
+        if box.clickedButton() is agreeing:
+            action()
+
+    box.finished.connect(answered)
+    box.open()
+
+
+def _box(
+    parent: QWidget | None, title: str, text: str, kind: QMessageBox.Icon, button: QMessageBox.StandardButton
+) -> QMessageBox:
+    box = QMessageBox(kind, title, text, button, parent)
     box.setTextFormat(Qt.TextFormat.PlainText)
     box.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
-    box.open()
+    return box

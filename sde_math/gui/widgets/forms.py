@@ -1,14 +1,16 @@
 """Widgets that are bound to the fields of a draft."""
 
 from collections.abc import Mapping, Sequence
+from itertools import count
 
-from PyQt5.QtWidgets import QCheckBox, QGridLayout, QLineEdit, QSizePolicy, QWidget
+from PyQt5.QtGui import QWheelEvent
+from PyQt5.QtWidgets import QCheckBox, QComboBox, QGridLayout, QLineEdit, QSizePolicy, QWidget
 
 from sde_math.gui.models.draft import Draft
 from sde_math.gui.models.fields import FIELDS
 from sde_math.gui.widgets.basics import holder, info_icon, label, restyle, row, tooltip
 from sde_math.problem.declaring import Declaration
-from sde_math.schemes.catalogue import CATALOGUE, SCHEMES
+from sde_math.schemes.catalogue import ALL_SCHEMES, CATALOGUE, SCHEMES
 
 
 def show_text(edit: QLineEdit, text: str) -> None:
@@ -18,31 +20,61 @@ def show_text(edit: QLineEdit, text: str) -> None:
         edit.setCursorPosition(0)
 
 
+class Choice(QComboBox):
+    """A list that the wheel does not change while the page is being scrolled."""
+
+    def wheelEvent(self, event: QWheelEvent | None) -> None:
+        if event:
+            event.ignore()
+
+
 class Form(QWidget):
-    """Labelled fields, in as many columns as asked."""
+    """Labelled fields, in as many columns as asked. A long one has a line to itself."""
 
     def __init__(self, draft: Draft, names: Sequence[str], columns: int = 1) -> None:
         super().__init__()
         self._draft = draft
         self.edits: dict[str, QLineEdit] = {}
+        self._lists: dict[str, QComboBox] = {}
         self._parts: dict[str, tuple[QWidget, QWidget]] = {}
         grid = QGridLayout(self)
         grid.setContentsMargins(0, 0, 0, 0)
         grid.setSpacing(8)
-        for index, name in enumerate(names):
+        line, place = 0, 0
+        for name in names:
             field = FIELDS[name]
-            edit = (
-                self._switch(name, field.declared)
-                if field.declared and field.declared.type is bool
-                else self._line(name)
-            )
+            edit = self._editor(name)
             edit.setObjectName(name)
             edit.setAccessibleName(field.label)
             edit.setToolTip(tooltip(field.help))
-            self._parts[name] = label(field.label), holder(row(edit, info_icon(field.help), spacing=3))
-            for offset, part in enumerate(self._parts[name]):
-                grid.addWidget(part, index // columns, 2 * (index % columns) + offset)
-            grid.setColumnStretch(2 * (index % columns) + 1, 1)
+            span = columns if field.is_long else 1
+            if place + span > columns:
+                line, place = line + 1, 0
+            heading, beside = self._parts[name] = (
+                label(field.label),
+                holder(row(edit, info_icon(field.help), spacing=3)),
+            )
+            grid.addWidget(heading, line, 2 * place)
+            grid.addWidget(beside, line, 2 * place + 1, 1, 2 * span - 1)
+            grid.setColumnStretch(2 * place + 1, 1)
+            place += span
+
+    def _editor(self, name: str) -> QWidget:
+        field = FIELDS[name]
+        if field.declared and field.is_switch:
+            return self._switch(name, field.declared)
+        return self._list(name, field.declared) if field.declared and field.choices else self._line(name)
+
+    def _list(self, name: str, declared: Declaration) -> QComboBox:
+        """The default is held as an empty field."""
+        self._lists[name] = box = Choice()
+        box.setSizePolicy(QSizePolicy.Expanding, QSizePolicy.Fixed)
+        if declared.default is None:
+            box.addItem(FIELDS[name].placeholder or "automatic", "")
+        for word in FIELDS[name].choices:
+            box.addItem(word, "" if word == declared.default else word)
+        box.activated.connect(lambda index: self._draft.update(**{name: box.itemData(index)}))
+        return box
 
     def _line(self, name: str) -> QLineEdit:
         self.edits[name] = edit = QLineEdit()
@@ -70,6 +102,9 @@ class Form(QWidget):
         for name, edit in self.edits.items():
             show_text(edit, self._draft[name])
             restyle(edit, "wrong", name in errors)
+        for name, box in self._lists.items():
+            word = self._draft[name].strip().lower()
+            box.setCurrentIndex(box.findText(word) if word else box.findData(""))
 
 
 class Switch(QCheckBox):
@@ -86,7 +121,7 @@ class Switch(QCheckBox):
 
 
 class SchemeTicks(QWidget):
-    """The eleven schemes, by kind and order."""
+    """The schemes by kind and order, the published eleven first."""
 
     def __init__(self, draft: Draft, name: str) -> None:
         super().__init__()
@@ -95,14 +130,15 @@ class SchemeTicks(QWidget):
         grid = QGridLayout(self)
         grid.setContentsMargins(0, 0, 0, 0)
         grid.setVerticalSpacing(4)
-        for line, text in enumerate(("Taylor–Itô", "Taylor–Stratonovich")):
-            grid.addWidget(label(text), line, 0)
-        for scheme in map(CATALOGUE.__getitem__, SCHEMES):
+        for line, text in enumerate(("Taylor–Itô", "Taylor–Stratonovich", "Implicit", "Runge–Kutta")):
+            grid.addWidget(label(text, "hint" if line > 1 else ""), line, 0)
+        for scheme in map(CATALOGUE.__getitem__, ALL_SCHEMES):
             box = QCheckBox(scheme.label.split()[-1])
             box.setAccessibleName(scheme.label)
             box.setToolTip(tooltip(f"{scheme.label}. {scheme.use}"))
             box.clicked.connect(self._store)
-            grid.addWidget(box, int(scheme.calculus != "ito"), scheme.r)
+            line = int(scheme.calculus != "ito") if scheme.name in SCHEMES else 2 + scheme.is_explicit
+            grid.addWidget(box, line, next(at for at in count(scheme.r) if grid.itemAtPosition(line, at) is None))
             self.boxes[scheme.name] = box
         draft.subscribe(self._refresh)
         self._refresh()

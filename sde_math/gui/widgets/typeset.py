@@ -1,5 +1,7 @@
 """Typeset formulas, drawn as outlines so that they are sharp on any screen."""
 
+import re
+import textwrap
 from collections.abc import Sequence
 from functools import lru_cache
 
@@ -7,7 +9,7 @@ from matplotlib.font_manager import FontProperties
 from matplotlib.path import Path
 from matplotlib.textpath import TextPath
 from PyQt5.QtCore import QPointF, QRectF, QSize, Qt
-from PyQt5.QtGui import QColor, QPainter, QPainterPath, QPaintEvent
+from PyQt5.QtGui import QColor, QFont, QPainter, QPainterPath, QPaintEvent
 from PyQt5.QtWidgets import QSizePolicy, QWidget
 
 from sde_math.gui.theme import INK
@@ -15,17 +17,73 @@ from sde_math.gui.theme import INK
 _SIZE = 22.0
 _LONGEST_TEX, _MOST_BRACKETS = 700, 16  # the typesetter gets slow beyond these
 _GAP = _SIZE
+_LINE = 64  # characters as they are set
+
+
+def _length(tex: str) -> int:
+    return len(re.sub(r"[{}_^ ]", "", re.sub(r"\\[a-zA-Z]+", "c", re.sub(r"\\(left|right|mathrm|,)", "", tex))))
+
+
+def _is_too_complex(tex: str) -> bool:
+    return len(tex) > _LONGEST_TEX or tex.count(r"\left") + tex.count("frac") > _MOST_BRACKETS
+
+
+def needs_lines(tex: str) -> bool:
+    return _length(tex) > _LINE or _is_too_complex(tex)
+
+
+def _broken(tex: str) -> list[str]:
+    """Into lines, before the signs that stand outside all braces."""
+    if not needs_lines(tex):
+        return [tex]
+    pieces, depth = [""], 0
+    for token in re.split(r"([{}]| [-+] |\\cdot |\\qquad )", re.sub(r"\\(left|right)(?![a-z])", "", tex)):
+        depth += (token == "{") - (token == "}")
+        if not depth and token in (" + ", " - ", r"\cdot ", r"\qquad "):
+            pieces.append("")
+        pieces[-1] += token
+    lines = [""]
+    for piece in pieces:
+        if lines[-1] and needs_lines(lines[-1] + piece):
+            lines.append("")
+        lines[-1] += piece
+    return lines
+
+
+def _plain_outlines(tex: str) -> list[QPainterPath]:
+    """What the typesetter cannot manage, as plain text."""
+    text = re.sub(r"\\(?:mathrm|left|right|qquad)|\{-\}", lambda found: "-" * (found[0] == "{-}"), tex)
+    text = re.sub(r"_\{(\w+)\}", r"\1", text).replace(r"\cdot ", "*").replace(r"\,", " ")
+    text = re.sub(r"\\d?frac|\\", "", text.replace("}{", ")/(")).translate(str.maketrans("{}", "()"))
+    font, outlines = QFont("serif"), []
+    font.setPixelSize(int(0.8 * _SIZE))
+    for line in textwrap.wrap(text, _LINE + 16):
+        outlines.append(QPainterPath())
+        outlines[-1].addText(0, 0, font, line)
+    return outlines
+
+
+def _stacked(outlines: Sequence[tuple[QPainterPath, float]]) -> QPainterPath:
+    """One below the other, each with its indent."""
+    whole, y = QPainterPath(), 0.0
+    whole.setFillRule(Qt.FillRule.WindingFill)
+    for outline, indent in outlines:
+        box = outline.boundingRect()
+        y += max(0.8 * _SIZE, -box.top())
+        whole.addPath(outline.translated(indent, y))
+        y += max(0.3 * _SIZE, box.bottom()) + _GAP / 5
+    return whole
 
 
 @lru_cache(maxsize=512)
 def _outline(tex: str) -> QPainterPath:
-    """With its baseline at y = 0. A formula that cannot be typeset is shown as dots."""
+    """With its baseline at y = 0."""
     try:
-        if len(tex) > _LONGEST_TEX or tex.count(r"\left") + tex.count("frac") > _MOST_BRACKETS:
+        if _is_too_complex(tex) or _length(tex) > 3 * _LINE:
             raise ValueError
         glyphs = TextPath((0, 0), f"${tex}$", size=_SIZE, prop=FontProperties(math_fontfamily="stix"))
     except (ValueError, RecursionError):
-        return _outline(r"\cdots")
+        return _stacked([(outline, 0) for outline in _plain_outlines(tex)]).translated(0, -0.8 * _SIZE)
     outline = QPainterPath()
     outline.setFillRule(Qt.FillRule.WindingFill)
     for vertices, code in glyphs.iter_segments(simplify=False):
@@ -64,12 +122,13 @@ def _matrix_outline(prefix: str, rows: Sequence[Sequence[str]]) -> QPainterPath:
 
 
 class Typeset(QWidget):
-    """One formula or one matrix, centred, and shrunk if need be."""
+    """A formula, a matrix or several lines, centred, and shrunk if need be."""
 
     def __init__(self, tex: str = "", zoom: float = 1.0) -> None:
         super().__init__()
-        self._zoom = zoom
+        self._zoom = self._usual_zoom = zoom
         self._path = QPainterPath()
+        self._is_tall = False
         self.setSizePolicy(QSizePolicy.Expanding, QSizePolicy.Preferred)
         if tex:
             self.show_formula(tex)
@@ -77,11 +136,25 @@ class Typeset(QWidget):
     def show_formula(self, tex: str) -> None:
         self._show(_outline(tex), tex)
 
+    def show_lines(self, formulas: Sequence[str], most: int = 16) -> None:
+        """Each is broken into lines if it is long, and shows at most so many."""
+        lines: list[tuple[str, float]] = []
+        for tex in formulas:
+            parts = _broken(tex)
+            parts = (
+                parts
+                if len(parts) <= most
+                else [*parts[: most - 1], rf"\cdots\ \mathrm{{({len(parts) - most + 1}\ more\ lines)}}"]
+            )
+            lines += [(part, 2 * _GAP * bool(index)) for index, part in enumerate(parts)]
+        self._show(_stacked([(_outline(part), indent) for part, indent in lines]), "\n".join(part for part, _ in lines))
+        self._is_tall, self._zoom = True, self._usual_zoom if len(lines) == 1 else min(self._usual_zoom, 0.85)
+
     def show_matrix(self, prefix: str, rows: Sequence[Sequence[str]]) -> None:
         self._show(_matrix_outline(prefix, rows), prefix + r" \\ ".join(" & ".join(row) for row in rows))
 
     def _show(self, path: QPainterPath, tex: str) -> None:
-        self._path = path
+        self._path, self._is_tall, self._zoom = path, False, self._usual_zoom
         self.setAccessibleDescription(tex)
         self.updateGeometry()
         self.update()
@@ -90,7 +163,7 @@ class Typeset(QWidget):
         return QSize(100, int(self._path.boundingRect().height() * self._zoom) + 12)
 
     def minimumSizeHint(self) -> QSize:
-        return QSize(50, min(self.sizeHint().height(), 70))
+        return QSize(50, self.sizeHint().height() if self._is_tall else min(self.sizeHint().height(), 70))
 
     def paintEvent(self, event: QPaintEvent | None) -> None:
         box = self._path.boundingRect()

@@ -1,0 +1,54 @@
+"""Getting on with the desktop: where windows go, and who gets a key."""
+
+from PyQt5.QtCore import QEvent, QObject, QRect, Qt
+from PyQt5.QtGui import QKeyEvent, QKeySequence
+from PyQt5.QtWidgets import QAction, QApplication, QWidget
+
+_NARROWEST_CHARTS = 600
+
+
+def room_for(window: QWidget) -> QRect:
+    screen = window.screen()
+    return screen.availableGeometry() if screen else window.frameGeometry()
+
+
+def place_beside(charts: QWidget, wizard: QWidget) -> None:
+    """Side by side, moving and narrowing them as need be. On a screen too small for that, in opposite corners."""
+    room, frame = room_for(wizard), wizard.frameGeometry()
+    border = frame.size() - wizard.size()
+    if wizard.isMaximized() or wizard.isFullScreen():
+        return
+    shared = room.width() - 2 * border.width()
+    narrowest = max(_NARROWEST_CHARTS, charts.minimumSizeHint().width())
+    if fits := shared >= wizard.minimumWidth() + narrowest:
+        wizard.resize(min(wizard.width(), shared - narrowest), wizard.height())
+        charts.resize(min(charts.width(), shared - wizard.width()), charts.height())
+    spare = max(shared - wizard.width() - charts.width(), 0)
+    left = max(room.left(), min(frame.left(), room.left() + spare))
+    lowest = max(room.top(), room.bottom() + 1 - charts.height() - border.height())
+    if fits:
+        wizard.move(left, frame.top())
+        charts.move(left + wizard.width() + border.width(), max(room.top(), min(frame.top(), lowest)))
+    else:
+        wizard.move(room.topLeft())
+        charts.move(max(room.left(), room.right() + 1 - charts.width() - border.width()), lowest)
+
+
+class MenuKeys(QObject):
+    """Gives a window's menus their keys in text fields too, which on Linux take Ctrl+E for End."""
+
+    def __init__(self, window: QWidget, actions: list[QAction]) -> None:
+        super().__init__(window)
+        self._window, self._keys = window, [action.shortcut() for action in actions]
+        if isinstance(application := QApplication.instance(), QApplication):
+            application.focusChanged.connect(self._watch)
+
+    def _watch(self, _: QWidget | None, focused: QWidget | None) -> None:
+        if focused is not None and focused.window() is self._window:
+            focused.installEventFilter(self)
+
+    def eventFilter(self, watched: QObject | None, event: QEvent | None) -> bool:
+        if not (isinstance(event, QKeyEvent) and event.type() == QEvent.Type.ShortcutOverride):
+            return False
+        is_control = bool(event.modifiers() & Qt.KeyboardModifier.ControlModifier)
+        return is_control and QKeySequence(int(event.modifiers()) | event.key()) in self._keys

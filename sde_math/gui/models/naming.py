@@ -1,0 +1,96 @@
+"""Parameters and definitions are typed alike, as a name and its value. What the value uses tells them apart."""
+
+import re
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+from sde_math.common.errors import SDEMathError
+from sde_math.equations.declarations import Declarations
+from sde_math.formulas.names import Scope, canonical, is_constant
+from sde_math.formulas.syntax import parse
+from sde_math.formulas.tables import Table
+from sde_math.formulas.tree import Node
+
+_STAND_IN = "0.123"
+
+
+@dataclass(frozen=True)
+class Names:
+    """All that is declared, as it was typed."""
+
+    n: int
+    variables: str
+    values: tuple[tuple[str, str], ...] = ()
+    tables: tuple[tuple[str, Table], ...] = ()
+    definitions: frozenset[str] = frozenset()
+    """Those that a file calls so, although they may be constant."""
+
+    def alone(self) -> "Names":
+        """With nothing that can be wrong but the names themselves."""
+        return replace(self, values=tuple((name, _STAND_IN) for name, _ in self.values))
+
+
+def _variables(names: Names) -> list[str] | None:
+    return [name for name in re.split(r"[\s,;]+", names.variables) if name] or None
+
+
+@lru_cache(maxsize=8)
+def _plainly_declared(names: Names) -> Declarations:
+    return Declarations(names.n, _variables(names), dict(names.values), None, dict(names.tables))
+
+
+def tree_of(text: str, scope: Scope) -> Node | None:
+    with suppress(SDEMathError):
+        return parse(text, scope)
+    return None
+
+
+@lru_cache(maxsize=8)
+def split(names: Names) -> tuple[dict[str, str], dict[str, str]]:
+    """The parameters, and the definitions: whatever depends on a variable, on t or on a definition."""
+    scope = _plainly_declared(names.alone()).scope
+    uses = {
+        canonical(name): set(map(scope.declared_as, tree.names()))
+        for name, text in names.values
+        if (tree := tree_of(text, scope))
+    }
+    varying = {name for name in scope.meanings if scope.role_of(name) in ("variable", "time")}
+    varying |= set(map(canonical, names.definitions))
+    while more := {name for name, used in uses.items() if name not in varying and used & varying}:
+        varying |= more
+    definitions = {name: text for name, text in names.values if canonical(name) in varying}
+    return {name: text for name, text in names.values if name not in definitions}, definitions
+
+
+@lru_cache(maxsize=8)
+def declared(names: Names) -> Declarations:
+    return Declarations(names.n, _variables(names), *split(names), dict(names.tables))
+
+
+@lru_cache(maxsize=8)
+def declared_leniently(names: Names) -> tuple[Declarations, dict[str, str]]:
+    """With a number standing in for each wrong value, so that its error does not spread; and those errors."""
+    values = dict(names.values)
+    errors = {name: f"{name} needs a value: a number or a formula." for name in values if not values[name].strip()}
+    while True:
+        tried = replace(names, values=tuple((values | dict.fromkeys(errors, _STAND_IN)).items()))
+        try:
+            return declared(tried), errors
+        except SDEMathError as error:
+            field = re.match(r"(?:parameters|definitions), ([^:,]+)", str(error))
+            if not field or field[1] not in values or field[1] in errors:
+                raise
+            errors[field[1]] = str(error)
+
+
+def unknown_names(text: str, scope: Scope) -> dict[str, bool]:
+    """Those that could be declared, each with whether it is used as a table is: u(t) or u(x1)."""
+    tree = tree_of(text, scope)
+    return {
+        node.text: len(node.parts) == 1 and node.parts[0].kind == "name"
+        for node in (tree.walk() if tree else ())
+        if node.kind in ("name", "unknown")
+        and not (scope.declares(node.text) or is_constant(node.text))
+        and scope.unknown(node.text, len(node.parts)).unknown_name
+    }

@@ -1,0 +1,48 @@
+"""A table from a file, or from rows that were typed."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+from sde_math.common.errors import SDEMathError
+from sde_math.equations.table_file import columns_of_text
+from sde_math.equations.table_input import read_tables
+from sde_math.formulas.tables import Table
+
+_MOST_EDITABLE_ROWS = 2_000
+
+
+def rows_text(table: Table) -> str:
+    """Empty for a table that is too long to edit."""
+    rows = zip(table.at.tolist(), table.values.tolist()) if len(table.at) <= _MOST_EDITABLE_ROWS else ()
+    return "\n".join(", ".join(repr(number).removesuffix(".0") for number in row) for row in rows)
+
+
+def describe(table: Table) -> str:
+    return f"{len(table.at):,} rows from {table.at[0]:g} to {table.at[-1]:g}, {table.between}"
+
+
+@dataclass(frozen=True)
+class TableSource:
+    name: str
+    between: str
+    file: str
+    rows: str
+    at: str
+    values: str
+    decimal: str
+    earlier: Table | None
+    """Its data stay unless others are given."""
+
+    def read(self) -> Table:
+        chosen: dict[str, Any] = {"decimal": self.decimal or None}
+        for key, column in (("at", self.at), ("values", self.values)):
+            chosen[key] = int(column) if column.isdecimal() and len(column) < 9 else column or None
+        if self.file:
+            keys = chosen | {"file": self.file}
+        elif self.rows.strip():
+            keys = dict(zip(("at", "values"), columns_of_text(self.rows, "rows", **chosen)))
+        elif self.earlier:
+            return replace(self.earlier, between=self.between)
+        else:
+            raise SDEMathError("The table has no data yet. Choose a file, or type its rows.")
+        return read_tables({self.name: keys | {"between": self.between}})[self.name]

@@ -1,0 +1,97 @@
+"""What a run will cost, worked out while its settings are typed."""
+
+from collections.abc import Callable
+
+from PyQt5.QtCore import QTimer, pyqtSignal
+from PyQt5.QtWidgets import QFrame
+
+from sde_math.common.errors import SDEMathError
+from sde_math.common.wording import cost, counted, truncation_text
+from sde_math.gui.models import work
+from sde_math.gui.models.draft import Draft
+from sde_math.gui.models.storage import fingerprint
+from sde_math.gui.pages.draft_page import TYPING_PAUSE_MILLISECONDS
+from sde_math.gui.tasks import Task
+from sde_math.gui.widgets.basics import Banner, button, column, label, row
+from sde_math.schemes.catalogue import CATALOGUE
+from sde_math.solving.solver import Estimate
+
+Q_AND_C = (
+    "q is the last term kept in the series of an iterated integral; q(00) is that of the double one. "
+    "C sets every q: a smaller C is finer and dearer, and auto fits them to this equation."
+)
+
+
+class CostCard(QFrame):
+    refused = pyqtSignal(str)
+
+    def __init__(self, draft: Draft, without_q: Callable[[], str]) -> None:
+        super().__init__()
+        self.setProperty("role", "card")
+        self._draft, self._without_q, self._agreed_for = draft, without_q, ""
+        self.cost, self.truncation, self.warning = label("", "heading", wrap=True), label(wrap=True), Banner()
+        self.legend = label(Q_AND_C, "hint", wrap=True)
+        self.derive_button = button("&Derive it now", self._agree)
+        self._estimating, self._pause = Task(self), QTimer(self)
+        self._estimating.succeeded.connect(self._show_estimates)
+        self._estimating.failed.connect(self.refused)
+        self._pause.setSingleShot(True)
+        self._pause.timeout.connect(self._estimate)
+        lines = column(self.cost, self.truncation, self.legend, spacing=3)
+        top = row(lines, self.derive_button)
+        top.setStretchFactor(lines, 1)
+        layout = column(top, self.warning)
+        layout.setContentsMargins(14, 10, 14, 10)
+        self.setLayout(layout)
+        self.legend.hide()
+
+    def stop(self) -> None:
+        self._pause.stop()
+        self._estimating.cancel()
+
+    def restart(self) -> None:
+        self.stop()
+        self.cost.setText("Working out the cost…")
+        self.truncation.setEnabled(False)
+        self.derive_button.hide()
+        self.warning.say(None)
+        self._pause.start(TYPING_PAUSE_MILLISECONDS)
+
+    def _derivation(self) -> str:
+        draft = self._draft
+        texts = [draft[name] for name in ("schemes", "n", "m", "calculus", "correlated")]
+        return fingerprint([texts, draft.state()["cells"], draft.parameters, draft.tables])
+
+    def _agree(self) -> None:
+        self._agreed_for = self._derivation()
+        self.restart()
+
+    def _estimate(self) -> None:
+        try:
+            self._estimating.start(work.estimating(self._draft, patiently=self._agreed_for == self._derivation()))
+        except SDEMathError as error:
+            self.refused.emit(str(error))
+
+    def _show_estimates(self, estimates: dict[str, Estimate] | None) -> None:
+        self.truncation.setEnabled(True)
+        self.derive_button.setVisible(estimates is None)
+        self.legend.setVisible(any(one.truncation for one in (estimates or {}).values()))
+        if estimates is None:
+            self.cost.setText("This scheme takes long to derive for this equation")
+            self.truncation.setText(
+                "It may take a minute and over a gigabyte, and the cost of the run is known only then. "
+                "Run derives it too. A lower order is much quicker."
+            )
+            return
+        every = list(estimates.values())
+        seconds, peak = sum(one.seconds for one in every), max(one.bytes for one in every)
+        noise = every[0].noise_kind.replace("general", "general (non-commutative)")
+        self.cost.setText(f"{counted(every[0].steps, 'step')}, {noise} noise: {cost(seconds, peak)}")
+        lines = [
+            (f"{CATALOGUE[name].label}: " if len(every) > 1 else "")
+            + truncation_text(one.truncation).replace(" = ", "\u00a0=\u00a0")
+            for name, one in estimates.items()
+            if one.truncation
+        ]
+        self.truncation.setText("\n".join(lines) or self._without_q())
+        self.warning.say("\n".join(dict.fromkeys(sentence for one in every for sentence in one.warnings)), "warning")

@@ -1,0 +1,53 @@
+"""An expectation: its formula, and its result."""
+
+from collections.abc import Callable
+
+from PyQt5.QtCore import Qt
+
+from sde_math.common.wording import duration
+from sde_math.gui.models.draft import Draft
+from sde_math.gui.pages.draft_page import QuestionPage
+from sde_math.gui.pages.result import ResultPage
+from sde_math.gui.widgets.basics import card, label
+from sde_math.gui.widgets.forms import Form
+from sde_math.questions.expecting import Expectation
+
+_EXPLANATION = (
+    "The error has two parts: chance, from using finitely many paths, and the bias of the step. "
+    "Scheme, steps and paths are chosen so that both together stay within the tolerance, with 95% confidence."
+)
+
+
+class ExpectationPage(QuestionPage):
+    def __init__(self, draft: Draft) -> None:
+        super().__init__(
+            draft,
+            "Expectation",
+            "The mean of a formula at t1 or at the stop, or the probability of a condition. "
+            "Scheme, step and paths are chosen for you.",
+            _EXPLANATION,
+        )
+        self.forms = (Form(draft, ["formula", "mean_tolerance", "t1", "stop"]),)
+        self.lay_out(self.forms[0])
+
+
+class ExpectationResultPage(ResultPage):
+    def __init__(self, back: Callable[[], None]) -> None:
+        super().__init__("Result of the expectation", _EXPLANATION, "expectation")
+        self.expectation: Expectation | None = None
+        self.question, self.value, self._parts = label(wrap=True), label("", "title"), label("", "hint", wrap=True)
+        for line in (self.question, self.value, self._parts):
+            line.setAlignment(Qt.AlignmentFlag.AlignCenter)
+            line.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+        self.body.addWidget(card(None, self.question, self.value, self._parts, None), 1)
+        self.finish(back)
+
+    def show_expectation(self, result: Expectation, draft: Draft) -> None:
+        self.expectation = result
+        place = f"where {draft['stop']}, or else at" if draft["stop"].strip() else "at"
+        self.question.setText(f"The mean of {draft['formula'][:300]}, {place} t = {draft['t1']}:")
+        self.value.setText(str(result).partition(" (")[0])
+        self._parts.setText(
+            f"A 95% bound: {result.sampling:.2g} for chance, and {result.bias:.2g} for the bias of the step."
+        )
+        self.show_result(f"{result.method}; it took {duration(result.seconds)}.", result.warnings, result.save)

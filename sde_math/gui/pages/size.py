@@ -1,0 +1,101 @@
+"""The wizard's first page: the size, and what only some equations have."""
+
+from PyQt5.QtWidgets import QCheckBox, QLineEdit
+
+from sde_math.gui.models.checks import name_error, parameter_errors
+from sde_math.gui.models.draft import Draft
+from sde_math.gui.models.fields import DIMENSIONS
+from sde_math.gui.pages.draft_page import FormPage
+from sde_math.gui.pages.opening import ITO_EQUATION, LINEAR_EQUATION, OUTPUT_EQUATION, STRATONOVICH_EQUATION
+from sde_math.gui.widgets.basics import button, card, column, holder, info_icon, label, row, scrolling
+from sde_math.gui.widgets.forms import Form, Switch
+from sde_math.gui.widgets.names import NamesPanel
+from sde_math.gui.widgets.typeset import Typeset
+
+_NAMES = (
+    "A parameter is a number, or a formula of other parameters. A name whose formula holds a variable or t is a "
+    "definition. A table is a function given by data.\nYou need not add them here: the pages that follow offer "
+    "every name that they do not know."
+)
+
+
+class SizePage(FormPage):
+    step = "Size"
+
+    def __init__(self, draft: Draft) -> None:
+        super().__init__(
+            draft,
+            "Dimensions",
+            "The size of the system. Changing it later keeps what you have typed.",
+            "n equations are driven by m Wiener processes.",
+        )
+        self.forms = (Form(draft, (*DIMENSIONS[draft.kind], "variables", "title"), columns=2),)
+        fields, extras = column(self.forms[0], spacing=10), column(spacing=10)
+        self.more = QCheckBox("&More: parameters, definitions and tables")
+        if draft.kind == "nonlinear":
+            self.more.setText("&More: Bounds, correlated noises, parameters, definitions and tables")
+            self.stratonovich = Switch(
+                draft,
+                "calculus",
+                "stratonovich",
+                "My equation is written in the &Stratonovich sense",
+                "This says how your equation is meant, and has nothing to do with the choice of scheme. "
+                "The drift is converted to the Itô form, which every scheme solves.",
+            )
+            self.correlated = Switch(
+                draft, "correlated", "yes", "The noises are c&orrelated", "Adds a page for their correlation matrix."
+            )
+            self.forms += (Form(draft, ["bounds"]),)
+            fields.addLayout(self.stratonovich.with_icon)
+            extras.addWidget(self.forms[1])
+            extras.addLayout(self.correlated.with_icon)
+        self.parameters, self.new_name = NamesPanel(draft), QLineEdit()
+        self.new_name.setAccessibleName("New name")
+        self.new_name.setPlaceholderText("a new name, such as k")
+        self.add_name = button("&Add", self._add_name)
+        self.add_table = button("Add a &table…", lambda: self.parameters.edit_table(self.new_name.text().strip()))
+        extras.addLayout(row(label("Parameters"), self.new_name, self.add_name, self.add_table, info_icon(_NAMES)))
+        extras.addWidget(self.parameters)
+        self._extras = holder(extras)
+        self._extras.hide()
+        self.more.toggled.connect(self._extras.setVisible)
+        self._equation, self._sizes = Typeset(zoom=1.3), Typeset(zoom=1.0)
+        preview = card(None, self._equation, self._sizes, None)
+        content = column(card(fields, self.more, self._extras), preview, spacing=12)
+        content.setStretchFactor(preview, 1)
+        self.body.addWidget(scrolling(holder(content)), 1)
+        self.body.addWidget(self.message)
+
+    def refresh(self) -> None:
+        may_clash = bool(self.draft.parameters or self.draft.tables) and "already a" in self.errors().get(
+            "variables", ""
+        )
+        if self.draft["bounds"] or self.draft["correlated"] or may_clash:
+            self.more.setChecked(True)
+        super().refresh()
+        wrong = parameter_errors(self.draft)
+        if self.parameters.refresh(wrong):
+            self.order_tabs()
+        nonlinear = STRATONOVICH_EQUATION if self.draft["calculus"] == "stratonovich" else ITO_EQUATION
+        linear = rf"{LINEAR_EQUATION},\qquad {OUTPUT_EQUATION}"
+        self._equation.show_formula(linear if self.draft.kind == "linear" else nonlinear)
+        if self.is_right():
+            self.message.say(next(iter(wrong.values()), None) if self.more.isChecked() else None, "warning")
+            vectors = (r"\mathbf{x}", r"\mathbf{w}", r"\mathbf{u}", "y")
+            sizes = zip(vectors, map(self.draft.dimension, DIMENSIONS[self.draft.kind]))
+            self._sizes.show_formula(r",\qquad ".join(rf"{name} \in \mathbb{{R}}^{{{n}}}" for name, n in sizes if n))
+
+    def submit(self) -> None:
+        if self.new_name.hasFocus() and self.new_name.text().strip():
+            self._add_name()
+        else:
+            super().submit()
+
+    def _add_name(self) -> None:
+        name, _, value = map(str.strip, self.new_name.text().partition("="))
+        if error := name_error(self.draft, name):
+            self.message.say(error, "error")
+            return
+        self.new_name.clear()
+        self.draft.set_parameters({name: value})
+        self.parameters.edits[name].setFocus()

@@ -1,0 +1,106 @@
+"""The page on which equations are written as in a paper."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from PyQt5.QtCore import QTimer
+from PyQt5.QtGui import QFontDatabase, QKeySequence
+from PyQt5.QtWidgets import QPlainTextEdit, QShortcut, QWidget
+
+from sde_math.common.errors import SDEMathError
+from sde_math.common.wording import counted
+from sde_math.equations.nonlinear import SDE
+from sde_math.gui.models.draft import Draft
+from sde_math.gui.models.summary import equation_lines
+from sde_math.gui.models.writing import read_equations, state_after_writing
+from sde_math.gui.pages.draft_page import TYPING_PAUSE_MILLISECONDS, DraftPage
+from sde_math.gui.tasks import Task
+from sde_math.gui.widgets.basics import button, card, column, holder, row, scrolling
+from sde_math.gui.widgets.names import NamesPanel
+from sde_math.gui.widgets.typeset import Typeset
+
+EXAMPLE = """dS = mu*S dt + sqrt(v)*S dW1
+dv = kappa*(theta - v) dt + xi*sqrt(v) dW2
+S(0) = 100;  v(0) = theta
+mu = 0.05;  kappa = 3;  theta = 0.04;  xi = 0.4
+dW1 dW2 = -0.8 dt"""
+
+
+class WritingPage(DraftPage):
+    def __init__(self, draft: Draft, fill: Callable[[dict[str, Any]], None], back: Callable[[], None]) -> None:
+        super().__init__(
+            draft,
+            "Write or paste equations",
+            "As a paper writes them, in plain text or LaTeX: the equations, each start, and the parameters.",
+            "dX = a dt + b dW is an equation, X(0) = 1 its start, and k = 5 a parameter. A name whose formula holds a "
+            "variable or t is a definition. ∘ dW or o dW means Stratonovich, and dW1 dW2 = rho dt a correlation.\n"
+            "Ctrl+Enter fills the wizard.",
+        )
+        self._fill = fill
+        self._sde: SDE | None = None
+        self.text = QPlainTextEdit()
+        self.text.setAccessibleName("Equations")
+        self.text.setTabChangesFocus(True)
+        self.text.setFont(QFontDatabase.systemFont(QFontDatabase.FixedFont))
+        self.text.setPlaceholderText("dx = -k*x dt + 0.5 dW;  x(0) = 1;  k = 2")
+        self.text.textChanged.connect(lambda: draft.update(text=self.text.toPlainText()))
+        self.tables = NamesPanel(draft, only_tables=True)
+        self.preview = Typeset(zoom=0.85)
+        self._preview = card(scrolling(holder(column(self.preview, None)), on_card=True))
+        self._example = button("Insert an e&xample", lambda: self.text.setPlainText(EXAMPLE))
+        self._reading, self._pause = Task(self), QTimer(self)
+        self._reading.succeeded.connect(self._show_reading)
+        self._reading.failed.connect(lambda reason: self.message.say(reason, "error"))
+        self._pause.setSingleShot(True)
+        self._pause.timeout.connect(
+            lambda: self._reading.start(partial(read_equations, draft["text"], dict(draft.tables)))
+        )
+        self.body.addWidget(self.text, 3)
+        self.body.addWidget(self.tables)
+        self.body.addLayout(row(self._example, button("Add a &table…", self.tables.edit_table), None))
+        self.body.addWidget(self.message)
+        self.body.addWidget(self._preview, 2)
+        self.add_back(back)
+        self.add_next(self._fill_wizard, "Fill the &wizard")
+        QShortcut(QKeySequence("Ctrl+Return"), self).activated.connect(self.submit)
+
+    def is_right(self) -> bool:
+        return self._sde is not None
+
+    def first_focus(self) -> QWidget:
+        return self.text
+
+    def refresh(self) -> None:
+        if self.text.toPlainText() != self.draft["text"]:
+            self.text.setPlainText(self.draft["text"])
+        self.tables.refresh({})
+        self._sde, is_empty = None, not self.draft["text"].strip()
+        self._reading.cancel()
+        self._pause.stop()
+        self._example.setVisible(is_empty)
+        self.allow_next(False)
+        self.preview.show_lines([])
+        if is_empty:
+            self.message.say(None)
+        else:
+            self._pause.start(TYPING_PAUSE_MILLISECONDS)
+
+    def _show_reading(self, sde: SDE, warnings: list[str]) -> None:
+        shown = Draft("nonlinear")
+        try:
+            shown.restore(state_after_writing(self.draft, sde))
+        except SDEMathError as error:
+            self.message.say(str(error), "error")
+            return
+        self._sde = sde
+        self.preview.show_lines(equation_lines(shown))
+        counts = {"variable": sde.variables, "parameter": sde.parameters, "definition": sde.definitions}
+        parts = [counted(len(names), what) for what, names in counts.items() if names]
+        parts.insert(1, counted(sde.m, "noise" if sde.correlation is None else "correlated noise"))
+        self.message.say(" ".join([f"Understood as shown below: {', '.join(parts)}.", *warnings]))
+        self.allow_next(True)
+
+    def _fill_wizard(self) -> None:
+        if self._sde:
+            self._fill(state_after_writing(self.draft, self._sde))

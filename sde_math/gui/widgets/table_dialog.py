@@ -1,0 +1,95 @@
+"""Adding or changing a table."""
+
+from PyQt5.QtCore import Qt
+from PyQt5.QtWidgets import QComboBox, QDialog, QFormLayout, QLineEdit, QPlainTextEdit, QWidget
+
+from sde_math.formulas.tables import Table
+from sde_math.gui.models.checks import name_error
+from sde_math.gui.models.draft import Draft
+from sde_math.gui.models.table_source import TableSource, describe, rows_text
+from sde_math.gui.tasks import Task
+from sde_math.gui.widgets.basics import Banner, button, column, label, row
+from sde_math.gui.widgets.dialogs import TABLE_FILES, ask_for_file
+
+
+def _line(name: str, placeholder: str, text: str = "") -> QLineEdit:
+    edit = QLineEdit(text)
+    edit.setAccessibleName(name)
+    edit.setPlaceholderText(placeholder)
+    return edit
+
+
+def _choice(entries: dict[str, str], chosen: str) -> QComboBox:
+    box = QComboBox()
+    for word, text in entries.items():
+        box.addItem(text, word)
+    box.setCurrentIndex(box.findData(chosen))
+    return box
+
+
+class TableDialog(QDialog):
+    def __init__(self, parent: QWidget, draft: Draft, name: str = "") -> None:
+        super().__init__(parent)
+        self.setWindowTitle("Table")
+        self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+        self._draft, self._earlier = draft, draft.tables.get(name)
+        self._earlier_name = name if self._earlier else ""
+        self._source: TableSource | None = None
+        self.name = _line("Name", "such as u", name)
+        self.file = _line("File", "a CSV file with the points and the values in columns")
+        self.at, self.values = (_line(text, f"{text}: heading or number") for text in ("points", "values"))
+        self.decimal = _choice({"": "any decimal mark", ".": "decimal point", ",": "decimal comma"}, "")
+        self.between = _choice(
+            {"linear": "linear: straight lines", "step": "step: each value holds up to the next point"},
+            self._earlier.between if self._earlier else "linear",
+        )
+        self.rows = QPlainTextEdit(rows_text(self._earlier) if self._earlier else "")
+        self.rows.setTabChangesFocus(True)
+        self.rows.setPlaceholderText(
+            f"{describe(self._earlier)}. They stay unless you give others."
+            if self._earlier
+            else "A point and its value on each line, such as 0.5, 12; or two columns from a spreadsheet."
+        )
+        self.file.textChanged.connect(lambda text: self.rows.setEnabled(not text.strip()))
+        self.message = Banner()
+        self._reading = Task(self)
+        self._reading.succeeded.connect(self._take)
+        self._reading.failed.connect(lambda reason: self.message.say(reason, "error"))
+        self.finished.connect(lambda _: self._reading.cancel())
+        self._lay_out()
+
+    def _lay_out(self) -> None:
+        self.ok = button("&Use this table", self._read, "primary")
+        self.ok.setDefault(True)
+        form = QFormLayout()
+        form.addRow("Name", self.name)
+        form.addRow("File", row(self.file, button("&Browse…", self._browse)))
+        form.addRow("or rows", self.rows)
+        form.addRow("Columns", row(self.at, self.values, self.decimal))
+        form.addRow("Between points", self.between)
+        hint = "A table u is used as u(t) or u(x1). It holds its end values, and is saved with the problem."
+        layout = column(
+            label(hint, "hint", wrap=True), form, self.message, row(None, button("Cancel", self.reject), self.ok)
+        )
+        layout.setContentsMargins(16, 14, 16, 14)
+        self.setLayout(layout)
+        self.resize(700, 420)
+
+    def _browse(self) -> None:
+        if path := ask_for_file(self, "Read a table", TABLE_FILES):
+            self.file.setText(str(path))
+
+    def _read(self) -> None:
+        name, file, at, values = (edit.text().strip() for edit in (self.name, self.file, self.at, self.values))
+        if error := name_error(self._draft, name, self._earlier_name):
+            self.message.say(error, "error")
+            return
+        between, decimal = self.between.currentData(), self.decimal.currentData()
+        self._source = TableSource(name, between, file, self.rows.toPlainText(), at, values, decimal, self._earlier)
+        self.message.say("Reading…")
+        self._reading.start(self._source.read)
+
+    def _take(self, table: Table) -> None:
+        if self._source:
+            self._draft.set_table(self._source.name, table, self._earlier_name)
+            self.accept()
