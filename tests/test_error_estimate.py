@@ -210,3 +210,10 @@ def test_no_example_raises_an_alarm(name):
 def test_a_well_resolved_run_raises_no_alarm(sde, run, seed):
     solution = sm.solve(sde, **MANY | run | {"seed": seed})
     assert [sentence for sentence in solution.warnings if "not smooth" not in sentence] == []
+
+
+@pytest.mark.parametrize("t1", [60, 80])
+def test_paths_that_stop_at_one_place_have_no_error_there_and_no_heavy_tail(t1):
+    problem = sm.example("escape")
+    solution = sm.solve(problem.equation, **problem.run | {"t1": t1, "backend": "numpy"})
+    assert solution.warnings == [] and solution.error.mean[0] < 0.005

@@ -27,6 +27,8 @@ from sde_math.problem.run import read_run
 from sde_math.schemes.catalogue import CATALOGUE
 from sde_math.solving.plan import Plan, make_plan
 
+OVERRULED = ("c", "q", "area_terms", "substeps", "rtol", "atol")
+"""The options that advice leaves no room for, apart from the scheme and dt."""
 _NOISE = SeededNoise(0, Stream.ADVICE)
 _STAGE = "Choosing a scheme"
 _AIM, _CLOSE_ENOUGH = 0.88, 0.6  # shares of the tolerance

@@ -41,6 +41,8 @@ class Outcome:
     witnessed: Floats
     is_sound: bool
     """False if the user has been told already that the result is not to be trusted."""
+    most_stopped: bool
+    """Then the few others carry the variance, which says nothing of heavy tails."""
 
 
 class Check:
@@ -151,7 +153,7 @@ class Check:
 
     def _warn_of_tails(self, handful: Handful | None, probe: Probe | None, comparison: Comparison | None) -> bool:
         outcome = self._outcome
-        if not outcome.is_sound:
+        if not outcome.is_sound or outcome.most_stopped:
             return False
         spike = comparison and probe and probe.points[0] == 1 and unseen_spike(outcome.variance, comparison)
         if handful:

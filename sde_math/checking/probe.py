@@ -85,7 +85,9 @@ class Prober:
         carried[0, 1] = (_any_direction(rows.n) * sizes)[:, None]
         for later, end in enumerate(np.searchsorted(points, milestones[1:]), 1):
             carried[later] = (jacobians[end, : rows.n] * carried[later - 1, :, None]).sum(axis=2)
-            error = carried[later, 0] + local[end, : rows.n]
+            # Where only one of the two has stopped by the segment's end, the other is about to.
+            is_moving = True if rows.stopped is None else state[rows.stopped, later] == 0
+            error = carried[later, 0] + local[end, : rows.n] * is_moving
             # A linear error would grow for ever, where paths that have parted stay in the same region.
             carried[later, 0] = error / np.maximum(np.abs(error / sizes[:, None]).max(axis=0), 1.0)
         effects = np.einsum("mvjp,mcjp->cmvp", jacobians, carried[segment])

@@ -14,7 +14,7 @@ from sde_math.cli.inputs import get_ready, problem_of
 from sde_math.cli.outputs import add_choices, choices_of, hand_over
 from sde_math.cli.scheduler import add_scheduler_flag, connected_client
 from sde_math.common.errors import SDEMathError, choose
-from sde_math.common.wording import counted, truncation_text
+from sde_math.common.wording import counted
 from sde_math.equations.linear import LinearSDE
 from sde_math.linear.analysis import LinearAnalysis
 from sde_math.problem.declaring import written_options
@@ -77,14 +77,16 @@ def _table_choices(given: Namespace) -> dict[str, Any]:
 
 
 def _advised(problem: Problem, given: Namespace) -> tuple[Problem, list[str]]:
-    from sde_math.accuracy.advice import advise
+    from sde_math.accuracy.advice import OVERRULED, advise
 
-    for flag in ("scheme", "dt", "c", "q"):
+    for flag in ("scheme", "dt", *OVERRULED):
         if getattr(given, flag) is not None:
-            raise SDEMathError(f"--tolerance: chooses scheme, dt and truncation itself. Leave out --{flag}.")
-    shared: dict[str, Any] = {"paths": 1} | settings_of(AdviceOptions, problem.run, given)
+            raise SDEMathError(f"--tolerance: chooses scheme, dt and truncation itself. Leave out {flag_of(flag)}.")
+    shared: dict[str, Any] = {"paths": 1, "areas": "sampled"} | settings_of(AdviceOptions, problem.run, given)
     advice = advise(require_nonlinear(problem.equation), **shared)
-    return replace(problem, run=problem.run | {"c": None, "q": None} | advice.settings), [f"Chose {advice}"]
+    return replace(problem, run=problem.run | dict.fromkeys([*OVERRULED, "areas"]) | advice.settings), [
+        f"Chose {advice}"
+    ]
 
 
 def _summary(solution: Solution) -> Iterator[str]:
@@ -98,7 +100,7 @@ def _summary(solution: Solution) -> Iterator[str]:
     if isinstance(problem.equation, LinearSDE):
         yield str(LinearAnalysis(problem.equation))
     else:
-        yield "; ".join(filter(None, [f"Noise: {noise_kind(problem.equation)}", truncation_text(solution.truncation)]))
+        yield "; ".join(filter(None, [f"Noise: {noise_kind(problem.equation)}", solution.truncation_summary()]))
     if failed := int(solution.failed.sum()):
         yield f"Failed paths: {failed:,}"
     if solution.can_stop:

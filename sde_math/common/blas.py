@@ -11,6 +11,12 @@ import numpy  # noqa: F401 - loads the library that is to be found
 from threadpoolctl import ThreadpoolController
 
 
+def _set_threads(library: Any, count: int) -> None:
+    """From 3.8 on, threadpoolctl ignores all threads but the one that set a limit last, until that one lets go."""
+    library.set_num_threads(count)
+    getattr(library, "clear_controlling_thread", lambda: None)()
+
+
 class _Limit:
     """The setting is the whole process's, so the first block to begin saves it and the last to end restores it."""
 
@@ -23,7 +29,7 @@ class _Limit:
         with self._lock:
             for library in _libraries("scipy.linalg" in sys.modules):
                 self._before.setdefault(library.filepath, (library, library.num_threads))
-                library.set_num_threads(1)  # every time: a build with OpenMP keeps the setting for each thread
+                _set_threads(library, 1)  # every time: a build with OpenMP keeps the setting for each thread
             self._blocks += 1
 
     def end(self) -> None:
@@ -31,7 +37,7 @@ class _Limit:
             self._blocks -= 1
             while self._before and not self._blocks:
                 library, threads = self._before.popitem()[1]
-                library.set_num_threads(threads)
+                _set_threads(library, threads)
 
 
 _limit = _Limit()

@@ -32,6 +32,7 @@ from sde_math.gui.pages.settings import LinearSettingsPage, SchemeSettingsPage
 from sde_math.gui.pages.study import StudyPage, StudyResultPage
 from sde_math.gui.pages.sweep import SweepPage, SweepResultPage
 from sde_math.gui.pages.writing import WritingPage
+from sde_math.gui.scheme_dialog import SchemeDialog
 from sde_math.gui.tasks import Task
 from sde_math.gui.widgets.basics import add_action, resize_within_screen
 from sde_math.gui.widgets.dialogs import confirm, tell
@@ -116,6 +117,8 @@ class MainWindow(QMainWindow):
             study=lambda: self.show_page(self.study),
             read_both=partial(self._solve, work.solving_both_readings),
         )
+        self.settings.on_show_scheme(lambda sde, scheme: SchemeDialog(self, sde, scheme).show())
+        self.charts.sweep_wanted.connect(self.show_sweep)
         self.wizards = {
             last.draft.kind: Wizard(last, self.show_page, self.show_menu, self._solve)
             for last in (self.settings, LinearSettingsPage(drafts["linear"], self.show_sweep, self._show_expectation))

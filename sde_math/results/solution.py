@@ -11,7 +11,7 @@ from sde_math.checking.estimate import ErrorEstimate
 from sde_math.common.arrays import Z95, Flags, Floats, Integers
 from sde_math.common.errors import SDEMathError
 from sde_math.common.settings import PathLike
-from sde_math.common.wording import counted
+from sde_math.common.wording import counted, truncation_text
 from sde_math.equations.linear import LinearSDE
 from sde_math.problem.problem_file import Problem
 from sde_math.results.choices import CsvOptions
@@ -180,6 +180,10 @@ class Solution:
     @property
     def label(self) -> str:
         return "Linear system" if self.is_linear else CATALOGUE[self.problem.run["scheme"]].label
+
+    def truncation_summary(self) -> str:
+        """How the integrals were made, in a line."""
+        return truncation_text(self.truncation, self.problem.run.get("area_terms"), self.problem.run.get("substeps", 1))
 
     def stopping_summary(self) -> str:
         """How many paths stopped, and when, in one line."""

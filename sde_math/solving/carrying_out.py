@@ -44,8 +44,16 @@ def carry_out(plan: Plan) -> Solution:
     is_sound = not _warn_of_failures(plan, statistics, final, variance[:, :n]) and bool(exact or run.has_wiener_noise)
     _warn_of_gaps(plan, ends, mean, statistics)
     witnessed = joined(statistics.witnessed)
+    most_stopped = job.rows.stopped is not None and bool(np.mean(ends[:, job.rows.stopped] == 1) > 0.5)
     outcome = Outcome(
-        names, mean[:, : len(names)], variance[:, : len(names)], statistics.count, final, witnessed, is_sound
+        names,
+        mean[:, : len(names)],
+        variance[:, : len(names)],
+        statistics.count,
+        final,
+        witnessed,
+        is_sound,
+        most_stopped,
     )
     error = None
     if run.options.check:

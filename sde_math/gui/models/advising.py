@@ -1,6 +1,6 @@
 """What holds for one problem only: advice, which lapses when it changes, and an exact solution."""
 
-from sde_math.accuracy.advice import Advice
+from sde_math.accuracy.advice import OVERRULED, Advice
 from sde_math.gui.models.draft import Draft
 from sde_math.gui.models.fields import RUN_OPTIONS, option_text
 from sde_math.gui.models.storage import fingerprint
@@ -26,7 +26,9 @@ def adopt_advice(draft: Draft, advice: Advice) -> None:
     _withdraw(draft)
     options = {name: option_text(RUN_OPTIONS[name], value) for name, value in settings.items() if value is not None}
     step = f"{dt * advice.steps:.12g}/{advice.steps}"
-    draft.update(**{"schemes": scheme, "dt": step, "c": "auto", "compare": "", "q": ""} | options)
+    draft.update(
+        **dict.fromkeys([*OVERRULED, "areas", "compare"], "") | {"schemes": scheme, "dt": step, "c": "auto"} | options
+    )
     advised = {f"advised_{name}": text for name, text in options.items()}
     draft.update(**advised, advised_dt=step, advised_for=_subject(draft))
 

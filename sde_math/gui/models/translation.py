@@ -14,7 +14,7 @@ from sde_math.gui.models.fields import FIELDS, LARGEST_DIMENSION, MATRICES, RUN_
 from sde_math.gui.models.naming import split
 from sde_math.problem.problem_file import Problem
 from sde_math.problem.readers import list_from_text, read_times, require_nonlinear
-from sde_math.schemes.catalogue import DEFAULT_SCHEME, read_scheme
+from sde_math.schemes.catalogue import CATALOGUE, DEFAULT_SCHEME, read_scheme
 
 
 def equation_of(draft: Draft) -> SDE | LinearSDE:
@@ -48,6 +48,11 @@ def problems_of(draft: Draft) -> list[Problem]:
         run = {key: value for key, value in run.items() if key not in ("c", "q")}
     schemes = draft.schemes() or [DEFAULT_SCHEME]
     runs = [run] if draft.kind == "linear" else [{"scheme": name, **run} for name in schemes]
+    is_implicit = [CATALOGUE[name].kind == "implicit" for name in schemes]
+    if draft.kind == "nonlinear" and any(is_implicit):  # in a comparison, θ is meant for those that have one
+        runs = [
+            {k: v for k, v in one.items() if k != "theta" or has_theta} for one, has_theta in zip(runs, is_implicit)
+        ]
     return [Problem(equation, one, draft["title"], draft["description"], draft["view"] or None) for one in runs]
 
 

@@ -12,7 +12,7 @@ from sde_math.common.arrays import Floats
 from sde_math.common.errors import SDEMathError
 from sde_math.common.wording import counted
 from sde_math.formulas.formula import plain, read_number, read_positive
-from sde_math.problem.grid import Grid
+from sde_math.problem.grid import Grid, PiecewiseGrid
 from sde_math.problem.options import Options
 from sde_math.problem.run import read_run
 from sde_math.results.course import Course
@@ -95,6 +95,8 @@ class Tuning:
         if settings["dt"] == self.source.problem.run["dt"]:
             return solve_problem(problem, **settings)
         grid = read_run(Options(problem.equation, **problem.run | {"dt": settings["dt"]})).grid
+        if (parts := problem.run.get("substeps", 1)) > 1:
+            grid = PiecewiseGrid.of(grid.times(np.arange(grid.steps + 1)), parts)
         paths = min(wanted, _MOST_INCREMENTS // ((grid.steps + self._course.grid.steps) * problem.equation.m))
         if not paths:
             raise SDEMathError("dt: gives too many steps to hold on the same Wiener path. Take a longer one.")

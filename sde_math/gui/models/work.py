@@ -8,7 +8,6 @@ from typing import Any
 
 from sde_math.accuracy.advice import Advice, advise
 from sde_math.accuracy.convergence import convergence
-from sde_math.accuracy.requests import AdviceOptions
 from sde_math.accuracy.study import Study
 from sde_math.common.progress import note, part_of
 from sde_math.common.wording import duration
@@ -31,6 +30,7 @@ from sde_math.results.solution import Solution
 from sde_math.schemes.catalogue import CATALOGUE
 from sde_math.schemes.expansion import expansion_of
 from sde_math.schemes.operators import TooLarge
+from sde_math.solving.comparing import on_one_path
 from sde_math.solving.solver import Estimate, estimate, solve_problem
 from sde_math.stepping.sharing import SIMULATING
 
@@ -91,9 +91,10 @@ def _solving_together(problems: list[Problem], stage: str) -> Callable[[], list[
                 note(str(solution.error))
             return [solution]
         with part_of("Preparing the schemes"):
-            costs = [estimate(problem.equation, **problem.run).seconds + 0.05 for problem in problems]
+            sharing = on_one_path(problems)
+            costs = [estimate(problem.equation, **problem.run).seconds + 0.05 for problem in sharing]
         solutions = []
-        for index, problem in enumerate(problems):
+        for index, problem in enumerate(sharing):
             with part_of(stage, sum(costs[:index]) / sum(costs), sum(costs[: index + 1]) / sum(costs), SIMULATING):
                 solutions.append(solve_problem(problem, seed=seed))
                 note(f"{solutions[-1].label} took {duration(solutions[-1].seconds)}. {solutions[-1].error or ''}")
@@ -104,14 +105,12 @@ def _solving_together(problems: list[Problem], stage: str) -> Callable[[], list[
 
 def advising(draft: Draft) -> Callable[[], Advice]:
     settings = option_values(draft, ("t0", "t1", "tolerance", "paths"))
-    if "areas" in declarations(AdviceOptions):
-        settings["areas"] = "auto"
-    return partial(advise, sde_of(draft), **settings)
+    return partial(advise, sde_of(draft), **settings, areas="sampled")
 
 
 def studying(draft: Draft) -> Callable[[], Study]:
     """A fixed q belongs to one step size, so a study follows C."""
-    shared = [name for name in written_options(Truncating) if name != "q"]
+    shared = [name for name in written_options(Truncating) if name not in ("q", "area_terms")]
     settings = option_values(draft, [*shared, *STUDY_FIELDS])
     settings["exact"] = exact_of(draft) or None
     return partial(convergence, sde_of(draft), draft.schemes("study_schemes"), **settings)

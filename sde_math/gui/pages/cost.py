@@ -89,7 +89,7 @@ class CostCard(QFrame):
         self.cost.setText(f"{counted(every[0].steps, 'step')}, {noise} noise: {cost(seconds, peak)}")
         lines = [
             (f"{CATALOGUE[name].label}: " if len(every) > 1 else "")
-            + truncation_text(one.truncation).replace(" = ", "\u00a0=\u00a0")
+            + truncation_text(one.truncation, one.area_terms).replace(" = ", "\u00a0=\u00a0")
             for name, one in estimates.items()
             if one.truncation
         ]

@@ -6,7 +6,7 @@ from PyQt5.QtWidgets import QGridLayout, QShortcut, QTreeWidget, QTreeWidgetItem
 
 from sde_math.charts.style import DASHES, Pen
 from sde_math.charts.views import Curve
-from sde_math.common.wording import counted, truncation_text
+from sde_math.common.wording import counted
 from sde_math.gui.models.runs import Runs
 from sde_math.gui.widgets.basics import button, column, info_icon, label, row, tooltip
 
@@ -42,7 +42,7 @@ def _details(curve: Curve) -> str:
         curve.run_label,
         solution.problem.title,
         f"{solution.label}, {settings}",
-        truncation_text(solution.truncation),
+        solution.truncation_summary(),
     )
     return tooltip("\n".join(filter(None, (*lines, str(solution.error or ""), *solution.warnings))))
 
