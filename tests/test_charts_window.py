@@ -169,6 +169,8 @@ def test_exports_with_choices_and_opening_one_without_a_run(user, qtbot, tmp_pat
     first.save(tmp_path / "result.npz")
     user.click(user.charts.curve_list.buttons["Delete all"])
     user.charts.hide()
-    FileMenu(user.charts, user.session, lambda start: None, lambda *said: None).open(str(tmp_path / "result.npz"))
+    FileMenu(user.charts, user.session, lambda start: None, lambda *said: None, lambda: None).open(
+        str(tmp_path / "result.npz")
+    )
     assert user.charts.isVisible() and not user.runs.unexported
     assert (user.plotted("mean")["mean of x1"][0].y == 7).all()

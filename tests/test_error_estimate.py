@@ -136,7 +136,7 @@ def test_a_change_that_is_gone_by_t1_is_seen_at_its_time_but_only_if_that_is_sav
 
 
 def test_one_path_with_too_long_a_step_is_told_so():
-    warning_with(sm.solve(sm.SDE("-190x", 1, 0), "euler", t1=1, dt=0.01, seed=1), "visibly changes the paths", "Use dt")
+    warning_with(sm.solve(sm.SDE("-190x", 1, 0), "euler", t1=1, dt=0.01, seed=1), "visibly changes the paths", "dt = ")
 
 
 def test_chaos_is_told_apart_from_a_step_that_is_too_long():

@@ -349,7 +349,7 @@ def test_choose_for_me_and_a_convergence_study(user):
     user.fill(tolerance=0.01)
     user.click(user.page.advise_button)
     user.wait_for_work()
-    advice = sm.advise(TEST_SYSTEM, t1=1, tolerance=0.01, paths=100)
+    advice = sm.advise(TEST_SYSTEM, t1=1, tolerance=0.01, paths=100, areas="sampled")
     run = user.window.session.problem().run
     assert (run["scheme"], run["dt"], run["q"]) == (
         advice.settings["scheme"],
