@@ -8,7 +8,7 @@ import numba
 import numpy as np
 
 from sde_math.backends.kernel_cache import kernel_cache
-from sde_math.backends.lane_functions import apply
+from sde_math.backends.lane_functions import apply, forget_angle
 from sde_math.backends.lane_normals import draw, scrambled
 from sde_math.backends.lanes import Function, add_product, inlined, load, spread, store
 from sde_math.backends.tables import LANES, SUM, Table
@@ -88,6 +88,7 @@ def evaluate(
     samples = len(out) // len(table.outputs)
     sample_keys = np.zeros(LANES, np.uint64)
     store(work, 0, spread(1.0))
+    forget_angle(work, table.slot_count)
     for first in range(0, samples, LANES):
         active = min(LANES, samples - first)
         if len(inputs):
@@ -142,6 +143,7 @@ def advance(
     steps, paths = len(states) // len(state), len(state) // n
     rows = len(unit_integrals) // (steps * paths)
     store(work, 0, spread(1.0))
+    forget_angle(work, table.slot_count)
     for step in range(steps):
         before = state if step == 0 else states
         offset = max(step - 1, 0) * n * paths

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from sde_math.backends.lanes import inlined, load, store
+from sde_math.backends.lanes import floor, inlined, load, multiply, multiply_add, spread, store, where_equal, where_greater
 from sde_math.backends.tables import LANES, OPCODES
 from sde_math.common.arrays import Floats
 from sde_math.formulas.primitives import PRIMITIVES
@@ -48,28 +48,64 @@ _COSINE_SERIES = tuple((-1) ** k / math.factorial(2 * k) for k in range(8, 0, -1
 
 
 @inlined
-def _sine(angle: float, quarter_turns: float) -> float:
-    """sin(angle + quarter_turns·π/2), without branches: the C library's sine cannot be vectorised."""
-    turns = np.rint(angle * (2 / math.pi))
-    x = angle - turns * _HIGH - turns * _MIDDLE - turns * _LOW
-    square = x * x
-    sine = cosine = 0.0
-    for k in range(len(_SINE_SERIES)):
-        sine = (sine + _SINE_SERIES[k]) * square
-        cosine = (cosine + _COSINE_SERIES[k]) * square
-    turns += quarter_turns
-    quadrant = turns - 4 * np.floor(turns / 4)
-    value = 1 + cosine if (quadrant == 1) | (quadrant == 3) else x + x * sine
-    return -value if quadrant >= 2 else value
+def _parity(whole: Any) -> tuple[Any, Any]:
+    """Half of it, rounded down, and what is left."""
+    half = floor(multiply(whole, spread(0.5)))
+    return half, multiply_add(half, spread(-2.0), whole)
+
+
+@inlined
+def _sine_and_cosine(angle: Any) -> tuple[Any, Any]:
+    """Without branches: the C library's sine cannot be vectorised."""
+    turns, one = floor(multiply_add(angle, spread(2 / math.pi), spread(0.5))), spread(1.0)
+    x = angle
+    for part in (_HIGH, _MIDDLE, _LOW):
+        x = multiply_add(turns, spread(-part), x)
+    square, sine, cosine = multiply(x, x), spread(_SINE_SERIES[0]), spread(_COSINE_SERIES[0])
+    for k in range(1, len(_SINE_SERIES)):
+        sine = multiply_add(sine, square, spread(_SINE_SERIES[k]))
+        cosine = multiply_add(cosine, square, spread(_COSINE_SERIES[k]))
+    sine, cosine = multiply_add(multiply(sine, square), x, x), multiply_add(cosine, square, one)
+    half_turns, odd = _parity(turns)
+    sign = multiply_add(_parity(half_turns)[1], spread(-2.0), one)
+    across = multiply(sign, odd)  # this and `along` are the sine and cosine of the quarter turns
+    along = multiply_add(across, spread(-1.0), sign)
+    return (
+        multiply_add(along, sine, multiply(across, cosine)),
+        multiply_add(along, cosine, multiply(multiply(across, spread(-1.0)), sine)),
+    )
+
+
+@inlined
+def forget_angle(work: Floats, scratch: int) -> None:
+    store(work, (scratch + 1) * LANES, spread(math.nan))
+
+
+@inlined
+def _turn(work: Floats, target: int, angle: Any, scratch: int, active: int, is_cosine: bool) -> bool:
+    """False if an angle is too large. The last one is remembered, since derivatives want both of its functions."""
+    used, last = (1 << active) - 1, (scratch + 1) * LANES
+    if where_greater(multiply(angle, angle), spread(_LARGEST_ANGLE**2)) & used:
+        return False
+    if where_equal(angle, load(work, last)) & used != used:
+        sine, cosine = _sine_and_cosine(angle)
+        store(work, last, angle)
+        store(work, last + LANES, sine)
+        store(work, last + 2 * LANES, cosine)
+    store(work, target * LANES, load(work, last + (1 + is_cosine) * LANES))
+    return True
 
 
 @inlined
 def apply(opcode: int, work: Floats, slots: tuple[int, int, int, int], active: int, data: Floats) -> None:
-    """Fill a slot with a function of one or two others. `slots` are those three, and one for scratch."""
+    """Fill a slot with a function of one or two others. `slots` are those three, and the first for scratch."""
+    argument = load(work, slots[1] * LANES)
+    if opcode in (_SIN, _COS) and _turn(work, slots[0], argument, slots[3], active, opcode == _COS):
+        return
     target, left = np.uint64(slots[0] * LANES), np.uint64(slots[1] * LANES)
     right, copy = np.uint64(slots[2] * LANES), np.uint64(slots[3] * LANES)
     lanes = np.uint64(active)
-    store(work, slots[3] * LANES, load(work, slots[1] * LANES))  # a loop is vectorised only if not in place
+    store(work, slots[3] * LANES, argument)  # a loop is vectorised only if not in place
     if opcode == _SQRT:
         for lane in range(lanes):
             work[target + lane] = math.sqrt(work[copy + lane])
@@ -85,17 +121,6 @@ def apply(opcode: int, work: Floats, slots: tuple[int, int, int, int], active: i
             work[target + lane] = (
                 _max(a, b) if opcode == _MAX else _min(a, b) if opcode == _MIN else _clamped_product(a, b)
             )
-    elif opcode in (_SIN, _COS) and _all_moderate(work, copy, lanes):
-        for lane in range(lanes):
-            work[target + lane] = _sine(work[copy + lane], 1.0 if opcode == _COS else 0.0)
     else:
         for lane in range(lanes):
             work[target + lane] = _function(opcode, work[left + lane], work[right + lane], data)
-
-
-@inlined
-def _all_moderate(work: Floats, start: np.uint64, lanes: np.uint64) -> bool:
-    large = 0
-    for lane in range(lanes):
-        large += abs(work[start + lane]) > _LARGEST_ANGLE
-    return large == 0

@@ -4,8 +4,9 @@ import math
 from typing import Any
 
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 
-from sde_math.backends.lanes import inlined
+from sde_math.backends.lanes import inlined, load, spread, where_equal
 from sde_math.backends.tables import LANES
 from sde_math.common.arrays import Bits, Floats
 from sde_math.integrals.ziggurat import (
@@ -62,13 +63,11 @@ def draw(work: Floats, sample_keys: Bits, cell_keys: Bits) -> None:
     """Fill slots 1, 2, … with normals."""
     for cell in range(len(cell_keys)):
         key, first = cell_keys[cell], np.uint64((cell + 1) * LANES)
-        doubtful = 0
         for lane in range(len(sample_keys)):  # free of branches, so that it is vectorised
             x, layer = _candidate(scrambled(key + sample_keys[lane]))
-            inside = abs(x) < EDGES[layer + np.uint64(1)]
-            work[first + np.uint64(lane)] = x if inside else math.inf
-            doubtful += not inside
-        if doubtful:
-            for lane in range(LANES):
-                if work[first + np.uint64(lane)] == math.inf:
-                    work[first + np.uint64(lane)] = _normal(scrambled(key + sample_keys[lane]))
+            work[first + np.uint64(lane)] = x if abs(x) < EDGES[layer + np.uint64(1)] else math.inf
+        doubtful = where_equal(load(work, (cell + 1) * LANES), spread(math.inf))
+        while doubtful:
+            lane = trailing_zeros(doubtful)
+            work[first + np.uint64(lane)] = _normal(scrambled(key + sample_keys[lane]))
+            doubtful &= doubtful - 1

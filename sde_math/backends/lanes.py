@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 import numba
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
 from sde_math.backends.tables import LANES
@@ -69,10 +70,47 @@ def _add_product(_: Any, total: Any, weight: Any, left: Any, right: Any) -> Any:
     return _lanes(_lanes, _lanes, _lanes, _lanes), build
 
 
+def _multiply_add(_: Any, left: Any, right: Any, addend: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.fadd(builder.fmul(*arguments[:2], flags=_FUSABLE), arguments[2], flags=_FUSABLE)
+
+    return _lanes(_lanes, _lanes, _lanes), build
+
+
+def _multiply(_: Any, left: Any, right: Any) -> Any:
+    return _lanes(_lanes, _lanes), lambda context, builder, signature, arguments: builder.fmul(*arguments)
+
+
+def _floor(_: Any, value: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        kind = ir.FunctionType(_VECTOR, [_VECTOR])
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.floor.v{LANES}f64"), arguments)
+
+    return _lanes(_lanes), build
+
+
+def _comparing(operator: str) -> Any:
+    """To a number with a bit for each lane in which the comparison holds."""
+
+    def compare(_: Any, left: Any, right: Any) -> Any:
+        def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            bits = builder.bitcast(builder.fcmp_ordered(operator, *arguments), ir.IntType(LANES))
+            return builder.zext(bits, ir.IntType(64))
+
+        return types.int64(_lanes, _lanes), build
+
+    return compare
+
+
 load, store, spread, add_product = map(intrinsic, (_load, _store, _spread, _add_product))
+multiply_add, multiply, floor = map(intrinsic, (_multiply_add, _multiply, _floor))
+where_equal, where_greater = (intrinsic(_comparing(operator)) for operator in ("==", ">"))
 
 
 def inlined(function: Function) -> Function:
-    """A piece of a kernel. Division by zero gives infinity, as in NumPy."""
-    compiled: Function = numba.njit(function, error_model="numpy", forceinline=True)
+    """A piece of a kernel. Division by zero gives infinity, as in NumPy.
+
+    It allocates nothing, so it counts no references, which would take atomic operations in every call.
+    """
+    compiled: Function = numba.njit(function, error_model="numpy", forceinline=True, _nrt=False)
     return compiled

@@ -17,7 +17,7 @@ from sde_math.schemes.program import Program
 _MOST_SLOTS = 2**18
 _MOST_PRODUCTS = 2**22
 _MOST_DRAWN_CELLS = 2**12
-_CACHE_LINE = 64
+_CACHE_LINE, _SCRATCH_SLOTS = 64, 4
 _NO_KEYS, _NO_INPUTS = np.empty(0, np.uint64), np.empty(0)
 
 
@@ -79,7 +79,7 @@ class NumbaBackend(NumpyBackend):
         self._kernels.summarise(states.ravel(), means.ravel(), squares.ravel())
 
     def _work(self, table: Table) -> Floats:
-        return self._buffer("slots", (table.slot_count + 1) * LANES)  # the last is scratch
+        return self._buffer("slots", (table.slot_count + _SCRATCH_SLOTS) * LANES)
 
     def _buffer(self, name: str, size: int) -> Floats:
         """This thread's own and used again, since fresh pages are slow; aligned to the cache lines."""

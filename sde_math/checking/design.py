@@ -11,7 +11,7 @@ from sde_math.methods.method import PARTS
 
 ENOUGH_PATHS = 32
 """To judge a mean or a variance by."""
-_WANTED_PATHS, _MOST_PATHS = 256, 4096
+_FIRST_PATHS, _WANTED_PATHS, _MOST_PATHS, _MANY_PATHS = 128, 256, 4096, 8192
 _SHARE_OF_RUN, _LEAST_SECONDS = 0.1, 0.09  # reference seconds, with room for a slower machine
 _TOLERABLE_SECONDS = 1.5
 _MOST_COLUMNS, _MOST_SEGMENTS, _SHORTEST_SEGMENT = 2048, 512, 4
@@ -81,6 +81,8 @@ def design_for(
     counts = sorted({min(count, paths) for count in halvings}, reverse=True)
     for chosen in (count for count in counts if count <= wanted):
         if (whole := design(chosen, steps)).seconds <= budget:
+            if chosen > _FIRST_PATHS and paths >= _MANY_PATHS and whole.seconds > _SHARE_OF_RUN * seconds:
+                continue  # a quick run stays quick, and a second round takes more if these leave a doubt
             more = (count for count in counts if design(count, steps).seconds + whole.seconds <= budget)
             return Design(chosen, steps, 0, 1, whole.seconds, next(more, 0))
         length = max(math.ceil(steps / min(_MOST_COLUMNS / chosen, _MOST_SEGMENTS)), _SHORTEST_SEGMENT)
