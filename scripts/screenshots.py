@@ -15,7 +15,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from matplotlib.figure import Figure
-from PyQt5.QtWidgets import QApplication, QWidget
+from PyQt5.QtWidgets import QApplication, QSlider, QWidget
 
 import sde_math as sm
 from sde_math.charts.style import COLOURS
@@ -25,6 +25,7 @@ from sde_math.gui.main_window import MainWindow
 from sde_math.gui.pages.matrix import MatrixPage
 from sde_math.gui.pages.menu import PICTURE_SIZE, picture_file
 from sde_math.gui.pages.writing import EXAMPLE
+from sde_math.gui.scheme_dialog import SchemeDialog
 from sde_math.problem.examples import example, example_files
 
 IN_THE_DOCS = (
@@ -36,6 +37,9 @@ IN_THE_DOCS = (
     "study-result",
     "writing",
     "sweep-result",
+    "scheme",
+    "charts-sliders",
+    "charts-both-readings",
 )
 Shot = tuple[str, QWidget]
 
@@ -130,6 +134,27 @@ def questions(window: MainWindow) -> Iterator[Shot]:
         yield f"{name}-result", window
 
 
+def learning(window: MainWindow) -> Iterator[Shot]:
+    window.gallery.tiles["gbm"].click()
+    wait_for_work(window)
+    slider = window.charts.sliders.findChildren(QSlider)[1]
+    slider.setValue((slider.value() + slider.maximum()) // 2)
+    wait(seconds=1.5)
+    yield "charts-sliders", window.charts
+    window.charts.curve_list.buttons["Delete all"].click()
+    window.wizards["nonlinear"].resume()
+    window.settings.readings_button.click()
+    wait_for_work(window)
+    window.charts.tabs.setCurrentIndex(list(TABS).index("mean"))
+    yield "charts-both-readings", window.charts
+    window.wizards["nonlinear"].resume()
+    window.settings.scheme_button.click()
+    wait(seconds=2)
+    dialog = window.findChild(SchemeDialog)
+    yield "scheme", dialog
+    dialog.close()
+
+
 def draw_card(name: str) -> None:
     """The example's own kind of chart, without axes, at twice the size at which it is shown."""
     problem = example(name)
@@ -176,7 +201,7 @@ def main() -> None:
         for widget in (window, window.charts):
             widget.resize(*size)
         window.show()
-        for tour in (opening, wizards, comparing, accuracy, questions, examples):
+        for tour in (opening, wizards, comparing, accuracy, questions, learning, examples):
             for name, widget in tour(window):
                 if every or name in IN_THE_DOCS:
                     wait()

@@ -136,3 +136,14 @@ def test_a_cluster_gives_the_same_results_even_when_a_worker_is_killed(tmp_path)
         python(*arguments, tmp_path / "near.csv")
         assert (tmp_path / "far.csv").read_bytes() == (tmp_path / "near.csv").read_bytes()
     assert not workers_home.exists()
+
+
+def test_sines_and_cosines_of_repeated_huge_and_exact_angles():
+    angles = np.concatenate(
+        [np.pi / 2 * np.arange(-20, 20), np.geomspace(1e-300, 1e5, 88), np.geomspace(1e5, 1e20, 41)]
+    )
+    sde = sm.SDE([0, "sin(x1)", "cos(x1)", "cos(2x1)"], [0] * 4, [0] * 4)
+    x0 = np.outer(angles, [1, 0, 0, 0])
+    final = sm.solve(sde, "euler", t1=2, dt=1, x0=x0, backend="numba", check=False).final
+    expected = 2 * np.array([np.sin(angles), np.cos(angles), np.cos(2 * angles)]).T
+    np.testing.assert_allclose(final[:, 1:], expected, rtol=1e-14, atol=1e-25)

@@ -126,11 +126,15 @@ def _fill(work: Floats, slot: int, values: Floats, row: int, rows: int, first: i
         _copy(values, row * (len(values) // rows) + first, work, slot * LANES, active)
 
 
-@_kernel(_WORK, _TABLE, numba.int64, *[_WORK] * 6)
+@_kernel(_WORK, _TABLE, numba.int64, numba.int64, *[_KEYS] * 3, *[_WORK] * 6)
 def advance(
     work: Floats,
     table: Table,
+    offset: int,
     free: int,
+    step_keys: Bits,
+    path_keys: Bits,
+    cell_keys: Bits,
     state: Floats,
     starts: Floats,
     roots: Floats,
@@ -138,26 +142,35 @@ def advance(
     unit_integrals: Floats,
     states: Floats,
 ) -> None:
-    """Fill `states` (steps × n × paths) from `state` (n × paths) and integrals (… × steps × paths)."""
+    """Fill `states` (steps × n × paths) from `state` (n × paths), whose slots follow the slot `offset`.
+
+    The integrals (… × steps × paths) are given, or else the table makes them from the keys' normals.
+    """
     n = len(table.outputs)
     steps, paths = len(states) // len(state), len(state) // n
-    rows = len(unit_integrals) // (steps * paths)
+    rows, clock = len(unit_integrals) // (steps * paths), offset + n + 1
+    sample_keys = np.zeros(LANES, np.uint64)
     store(work, 0, spread(1.0))
     forget_angle(work, table.slot_count)
     for step in range(steps):
         before = state if step == 0 else states
-        offset = max(step - 1, 0) * n * paths
+        start = max(step - 1, 0) * n * paths
         for first in range(0, paths, LANES):
             active = min(LANES, paths - first)
             if first == 0 or len(starts) > steps:
-                _fill(work, n + 1, starts, step, steps, first, active)
-                _fill(work, n + 2, roots, step, steps, first, active)
+                _fill(work, clock, starts, step, steps, first, active)
+                _fill(work, clock + 1, roots, step, steps, first, active)
             for k in range(free):
-                _fill(work, n + 3 + k, parameters, k, free, first, active)
+                _fill(work, clock + 2 + k, parameters, k, free, first, active)
             for k in range(n):
-                _copy(before, offset + k * paths + first, work, (k + 1) * LANES, active)
+                _copy(before, start + k * paths + first, work, (offset + k + 1) * LANES, active)
             for row in range(rows):
-                _copy(unit_integrals, (row * steps + step) * paths + first, work, (n + 3 + free + row) * LANES, active)
+                _copy(
+                    unit_integrals, (row * steps + step) * paths + first, work, (clock + 2 + free + row) * LANES, active
+                )
+            if len(cell_keys):
+                _fill_keys(sample_keys, step_keys, path_keys, step * paths + first, active)
+                draw(work, sample_keys, cell_keys)
             _run(work, table, active)
             for k in range(n):
                 _copy(work, table.outputs[k] * LANES, states, (step * n + k) * paths + first, active)

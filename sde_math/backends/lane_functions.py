@@ -8,7 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from sde_math.backends.lanes import floor, inlined, load, multiply, multiply_add, spread, store, where_equal, where_greater
+from sde_math.backends.lanes import (
+    floor,
+    inlined,
+    load,
+    multiply,
+    multiply_add,
+    spread,
+    store,
+    where_equal,
+    where_greater,
+)
 from sde_math.backends.tables import LANES, OPCODES
 from sde_math.common.arrays import Floats
 from sde_math.formulas.primitives import PRIMITIVES

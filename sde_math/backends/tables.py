@@ -97,14 +97,14 @@ class _PlanWriter:
         counts = used.sum(axis=1)
         self._pieces.append((SUM + 0 * counts, np.atleast_1d(targets), counts, factors[used], left[used], right[used]))
 
-    def _add_tails(self, program: Program) -> list[int]:
-        """Its inputs are in place, from the highest degree on. Returns the slots of its outputs."""
-        table, offset = table_of_program(program), self._plan.area_q * self._plan.m
+    def _add_program(self, program: Program, offset: int) -> NDArray[Any]:
+        """With its slots so much further on. Returns those of its outputs."""
+        table = table_of_program(program)
         targets, lefts, rights, outputs = (
             np.where(slots, slots + offset, 0) for slots in (table.targets, table.lefts, table.rights, table.outputs)
         )
         self._pieces.append((table.opcodes, targets, np.diff(table.ends, prepend=0), table.weights, lefts, rights))
-        return list(outputs)
+        return outputs
 
     def _add_contraction(self, contraction: Contraction) -> None:
         degrees, k = len(contraction.table), contraction.table.ndim
@@ -127,10 +127,11 @@ class _PlanWriter:
         self._slot_count += 1
         return self._slot_count - 1
 
-    def table(self) -> Table:
+    def _add_partials(self) -> None:
         plan = self._plan
         signed_weights = np.outer(plan.area_weights(), [1.0, -1.0]).ravel()
-        tails = self._add_tails(self._tails) if self._tails else [0] * len(plan.areas)
+        # The inputs of the tails are in place, from the highest degree on.
+        tails = self._add_program(self._tails, plan.area_q * plan.m) if self._tails else [0] * len(plan.areas)
         for (pair, number), tail in zip(plan.areas.items(), tails):
             a, b = (self._zeta(plan.area_q + 1, component) for component in pair)
             lefts, rights = np.column_stack([a[:-1], a[1:]]).ravel(), np.column_stack([b[1:], b[:-1]]).ravel()
@@ -146,15 +147,34 @@ class _PlanWriter:
             )
         for contraction in plan.contractions.values():
             self._add_contraction(contraction)
-        outputs = [self._add_sum(weights) for weights in plan.sums]
+
+    def table(self) -> Table:
+        self._add_partials()
+        return self._finished([self._add_sum(weights) for weights in self._plan.sums])
+
+    def table_with(self, step: Program) -> tuple[Table, int]:
+        """The integrals go straight into the step's last inputs. Also returns how far on the step's slots are."""
+        self._add_partials()
+        offset, sums = self._slot_count - 1, self._plan.sums
+        for slot, weights in enumerate(sums, offset + 1 + step.input_count - len(sums)):
+            self._add(slot, list(weights.values()), [self._partial(number) for number in weights], 0)
+        self._slot_count = offset + step.slot_count
+        return self._finished(self._add_program(step, offset), step.table_data), offset
+
+    def _finished(self, outputs: ArrayLike, data: bytes = b"") -> Table:
         pieces = self._pieces or [(np.empty(0),) * 6]
         opcodes, targets, counts, *products = (np.concatenate(column) for column in zip(*pieces))
-        return _table(opcodes, targets, np.cumsum(counts), *products, outputs, slot_count=self._slot_count)
+        return _table(opcodes, targets, np.cumsum(counts), *products, outputs, slot_count=self._slot_count, data=data)
 
 
 @lru_cache(maxsize=6)
 def table_of_plan(plan: IntegralPlan) -> Table:
     return _PlanWriter(plan).table()
+
+
+@lru_cache(maxsize=6)
+def table_of_both(plan: IntegralPlan, step: Program) -> tuple[Table, int]:
+    return _PlanWriter(plan).table_with(step)
 
 
 @lru_cache(maxsize=8)

@@ -7,9 +7,9 @@ from types import ModuleType
 import numpy as np
 
 from sde_math.backends.block import Block
-from sde_math.backends.tables import LANES, Table, table_of_cells, table_of_plan, table_of_program
+from sde_math.backends.tables import LANES, Table, table_of_both, table_of_cells, table_of_plan, table_of_program
 from sde_math.backends.with_numpy import NumpyBackend
-from sde_math.common.arrays import Floats
+from sde_math.common.arrays import Bits, Floats
 from sde_math.integrals.arithmetic import IntegralPlan
 from sde_math.integrals.noise import Degrees, Noise, SeededNoise
 from sde_math.schemes.program import Program
@@ -21,11 +21,15 @@ _CACHE_LINE, _SCRATCH_SLOTS = 64, 4
 _NO_KEYS, _NO_INPUTS = np.empty(0, np.uint64), np.empty(0)
 
 
-def _table_if_small(plan: IntegralPlan) -> Table | None:
+def _is_small(plan: IntegralPlan) -> bool:
     """Beyond a point the table and its slots would fill the memory, and BLAS is as quick."""
     products = 2 * len(plan.areas) * plan.area_q + plan.m * sum(c.table.size for c in plan.contractions.values())
     fits = plan.degrees * plan.m + plan.scratch_size < _MOST_SLOTS and products < _MOST_PRODUCTS
-    return table_of_plan(plan) if fits and plan.sums else None
+    return fits and bool(plan.sums)
+
+
+def _table_if_small(plan: IntegralPlan) -> Table | None:
+    return table_of_plan(plan) if _is_small(plan) else None
 
 
 class NumbaBackend(NumpyBackend):
@@ -35,8 +39,8 @@ class NumbaBackend(NumpyBackend):
 
     def prepare(self, program: Program, plan: IntegralPlan | None = None) -> None:
         table_of_program(program)
-        if plan:
-            _table_if_small(plan)
+        if plan and _is_small(plan):
+            table_of_both(plan, program)
 
     def _draw_seeded(self, noise: SeededNoise, steps: range, paths: range, degrees: Degrees, m: int) -> Floats:
         if len(cells := noise.cell_keys(degrees, m)) > _MOST_DRAWN_CELLS:
@@ -70,9 +74,22 @@ class NumbaBackend(NumpyBackend):
         return out
 
     def advance(self, program: Program, state: Floats, block: Block, integrals: Floats) -> Floats:
-        table, states = table_of_program(program), np.empty((len(block.steps), *state.shape))
+        return self._advance(table_of_program(program), 0, [_NO_KEYS] * 3, state, block, integrals)
+
+    def draw_and_advance(self, program: Program, state: Floats, block: Block, plan: IntegralPlan) -> Floats:
+        """In one loop, if the paths fill its lanes: the integrals then never leave the cache."""
+        noise, fills_lanes = block.noise, -len(block.paths) % LANES <= len(block.paths) // 8
+        if not (fills_lanes and isinstance(noise, SeededNoise) and _is_small(plan)):
+            return super().draw_and_advance(program, state, block, plan)
+        keys = [*noise.keys(block.steps, block.paths), noise.cell_keys(plan.drawn_degrees, plan.m)]
+        return self._advance(*table_of_both(plan, program), keys, state, block, _NO_INPUTS)
+
+    def _advance(
+        self, table: Table, offset: int, keys: list[Bits], state: Floats, block: Block, integrals: Floats
+    ) -> Floats:
+        states = np.empty((len(block.steps), *state.shape))
         arrays = map(_flat, (state, block.starts, block.roots, block.parameters, integrals, states))
-        self._kernels.advance(self._work(table), table, len(block.parameters), *arrays)
+        self._kernels.advance(self._work(table), table, offset, len(block.parameters), *keys, *arrays)
         return states
 
     def summarise(self, states: Floats, means: Floats, squares: Floats) -> None:

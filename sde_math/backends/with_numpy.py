@@ -55,6 +55,9 @@ class NumpyBackend:
         if program := tails_of(plan):
             plan.add_area_tails(out, self.evaluate(program, zeta[plan.area_q :].reshape(-1, zeta.shape[2])))
 
+    def draw_and_advance(self, program: Program, state: Floats, block: Block, plan: IntegralPlan) -> Floats:
+        return self.advance(program, state, block, self.integrals(plan, block.noise, block.steps, block.paths))
+
     def advance(self, program: Program, state: Floats, block: Block, integrals: Floats) -> Floats:
         """From `state` (rows, paths), the states after each step, shape (steps, rows, paths)."""
         states = np.empty((len(block.steps), *state.shape))

@@ -14,7 +14,7 @@ _COPY_IN_PART = 1.5e-9  # of one value, where the paths do not fill the lanes
 _FLOAT_OPERATION, _FLOAT_STEP = 30e-9, 0.5e-6
 _BLOCK_SECONDS, _LOOP_BLOCK_SECONDS, _TASK_SECONDS = 0.1, 0.5, 0.4
 _EVEN_SHARES = 8  # batches come in multiples of this, so that no core is left with a remainder
-_BLOCK_VALUES, _MOST_VALUES = 2**17, 2**22
+_BLOCK_VALUES, _MOST_VALUES = 2**18, 2**22
 
 
 @dataclass(frozen=True)

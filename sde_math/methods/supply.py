@@ -12,7 +12,7 @@ from sde_math.common.progress import checkpoint
 from sde_math.integrals.arithmetic import IntegralPlan
 from sde_math.integrals.coarsening import parts_of
 from sde_math.integrals.families import Family, rank
-from sde_math.integrals.noise import Noise
+from sde_math.integrals.noise import Noise, SeededNoise
 from sde_math.integrals.refining import DrawnNoise
 from sde_math.legendre.database import Database
 from sde_math.methods.shared_areas import CoarsenedAreas
@@ -28,6 +28,11 @@ class Supply:
     joining: Program | None = None
     scales: Floats | None = None
     """From sub-steps of length 1 to a step of length 1, for the integrals that the step takes."""
+
+    def advance(self, backend: NumpyBackend, program: Program, state: Floats, block: Block) -> Floats:
+        if self.joining is None and isinstance(block.noise, SeededNoise):
+            return backend.draw_and_advance(program, state, block, self.plan)
+        return backend.advance(program, state, block, self.integrals(backend, block))
 
     def integrals(self, backend: NumpyBackend, block: Block) -> Floats:
         """Of unit steps, shape (integrals, steps, paths)."""

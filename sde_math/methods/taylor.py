@@ -3,12 +3,10 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 from sde_math.backends.availability import backend_named
-from sde_math.backends.block import Block
-from sde_math.common.arrays import Floats
 from sde_math.common.progress import report
 from sde_math.common.wording import round_up, truncation_text
 from sde_math.costs.counting import tail_work, taylor_workload
@@ -50,12 +48,8 @@ class TaylorDynamics:
 
     def prepared(self) -> Stepper:
         backend = backend_named(self.backend)
-        backend.prepare(self.program, self.supply.plan)
-
-        def advance(state: Floats, block: Block) -> Floats:
-            return backend.advance(self.program, state, block, self.supply.integrals(backend, block))
-
-        return Stepper(advance, backend.summarise)
+        backend.prepare(self.program, None if self.supply.joining else self.supply.plan)
+        return Stepper(partial(self.supply.advance, backend, self.program), backend.summarise)
 
 
 class Taylor(Method):
