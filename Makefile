@@ -18,7 +18,7 @@ lint: $(VENV)/with-test
 	$(BIN)/lint-imports
 
 bench: $(VENV)/with-bench
-	$(BIN)/python benchmarks/speed.py
+	for name in speed precision hard_equations functions; do $(BIN)/python benchmarks/$$name.py || exit; done
 
 screenshots: $(VENV)/with-run | system-packages
 	$(BIN)/python scripts/screenshots.py

@@ -33,14 +33,17 @@ def systems(module: Any) -> dict[str, tuple[Any, Any, Any]]:
 
 def main() -> None:
     print_machine("sdeint")
-    print_heading("Equation", "Traced", "Paths", "Scheme", "SDE-MATH, s", "sdeint, s", "Times quicker", "Wanted")
-    for module, paths, wanted in ((np, PATHS, 100), (math, 1, 1)):
+    print_heading("Equation", "Traced", "Paths", "Scheme", "SDE-MATH, s", "sdeint, s", "Times quicker")
+    for module, paths in ((np, PATHS), (math, 1)):
         for name, (f, g, x0) in systems(module).items():
             sde = sm.SDE(f, g, x0)
             solve = partial(sm.solve, sde, t1=1, dt=1 / STEPS, paths=paths)
             ours, one_path = best_of(solve, partial(sdeint.itoSRI2, f, g, x0, TIMES))
             theirs = one_path * paths  # its loop over paths repeats the same work
-            print_row(name, sde.is_traced, paths, solve().label, ours, theirs, theirs / ours, wanted)
+            print_row(name, sde.is_traced, paths, solve().label, ours, theirs, theirs / ours)
+            if sde.is_traced and sm.noise_kind(sde) == "general":
+                sampled = best_of(partial(solve, areas="sampled"))[0]
+                print_row(name, True, paths, "the same, with sampled areas", sampled, theirs, theirs / sampled)
 
 
 if __name__ == "__main__":

@@ -66,8 +66,7 @@ def diffrax_on_noise(solver: str, zeta: Any) -> Any:
     return np.asarray(jax.jit(jax.vmap(lambda one: _end_of_path(solver, steps, GivenPath(one))))(zeta[:, :, :2]))
 
 
-def sdeint_run(steps: int) -> Callable[[], Any]:
-    """One path by itoSRI2, whose Lévy areas take five terms by default."""
+def _sdeint(steps: int, **noise: Any) -> Any:
     import sdeint
 
     def drift(x: Any, t: float) -> Any:
@@ -76,4 +75,18 @@ def sdeint_run(steps: int) -> Callable[[], Any]:
     def diffusion(x: Any, t: float) -> Any:
         return np.array([[0.5 * np.sin(x[0]), x[1]], [x[1], 0.5 * np.cos(x[0])]])
 
-    return lambda: sdeint.itoSRI2(drift, diffusion, np.array(X0), np.linspace(0, 1, steps + 1))
+    return sdeint.itoSRI2(drift, diffusion, np.array(X0), np.linspace(0, 1, steps + 1), **noise)[-1]
+
+
+def sdeint_run(steps: int) -> Callable[[], Any]:
+    """One path by itoSRI2, whose Lévy areas take five terms by default."""
+    return lambda: _sdeint(steps)
+
+
+def sdeint_on_noise(zeta: Any) -> Any:
+    """The ends of the paths given by ζ. Its own five Fourier terms take ten normals, so it gets ten degrees."""
+    import sde_math as sm  # not above, where it would count towards Diffrax's start
+
+    steps = zeta.shape[1]
+    integrals = sm.iterated_integrals("00", zeta, 1 / steps, q=10)
+    return np.array([_sdeint(steps, dW=one[:, 0] / steps**0.5, I=own) for one, own in zip(zeta, integrals)])

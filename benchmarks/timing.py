@@ -10,6 +10,8 @@ from collections.abc import Callable
 from importlib.metadata import version
 from pathlib import Path
 
+import numpy as np
+
 import sde_math as sm
 
 warnings.simplefilter("ignore", sm.SDEMathWarning)
@@ -22,6 +24,16 @@ def seconds(work: Callable[[], object]) -> float:
     return time.perf_counter() - began
 
 
+def warm_up() -> None:
+    """A process that has worked for a second or so has started Numba by itself."""
+    while sm.solve(TEST_SYSTEM, "euler", t1=1, dt=1 / 256, paths=16_384).backend != "numba":
+        pass
+
+
+def rms(differences: np.ndarray) -> float:
+    return float(np.sqrt(np.mean(np.sum(differences**2, axis=-1))))
+
+
 def best_of(*works: Callable[[], object], rounds: int = 5) -> list[float]:
     """After a warm-up, the works take turns, so that a slow spell of the machine hits all alike."""
     for work in works:
@@ -29,8 +41,8 @@ def best_of(*works: Callable[[], object], rounds: int = 5) -> list[float]:
     return [min(times) for times in zip(*([seconds(work) for work in works] for _ in range(rounds)))]
 
 
-def fresh_process(*arguments: str) -> str:
-    done = subprocess.run([sys.executable, *arguments], cwd=Path(__file__).parent, capture_output=True, text=True)
+def fresh_process(*arguments: str, folder: Path = Path(__file__).parent) -> str:
+    done = subprocess.run([sys.executable, *arguments], cwd=folder, capture_output=True, text=True)
     if done.returncode:
         raise SystemExit(done.stderr)
     return done.stdout
@@ -56,6 +68,10 @@ def print_heading(*columns: str) -> None:
     print()
     print_row(*columns)
     print_row(*["---"] * len(columns))
+
+
+def ratio(slow: float, quick: float) -> str:
+    return f"{slow / quick:,.{1 if slow < 20 * quick else 0}f}×"
 
 
 def print_row(*cells: object) -> None:

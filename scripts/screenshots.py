@@ -94,7 +94,7 @@ def comparing(window: MainWindow) -> Iterator[Shot]:
     yield "running", window
     window.wizards["nonlinear"].resume()
     schemes = "euler milstein ito-1.5 ito-2.0 stratonovich-1.5 stratonovich-2.0 ito-2.5"
-    draft.update(compare="yes", schemes=schemes, dt="0.04", paths="200")
+    draft.update(compare="yes", schemes=schemes, dt="0.01", paths="200")
     wait(lambda: not window.settings.cost.text().endswith("…"))
     yield "compare", window
     window.page.submit()
@@ -134,9 +134,15 @@ def questions(window: MainWindow) -> Iterator[Shot]:
         yield f"{name}-result", window
 
 
-def learning(window: MainWindow) -> Iterator[Shot]:
-    window.gallery.tiles["gbm"].click()
+def run_alone(window: MainWindow, name: str) -> None:
+    window.charts.curve_list.buttons["Delete all"].click()
+    window.gallery.tiles[name].click()
     wait_for_work(window)
+
+
+def learning(window: MainWindow) -> Iterator[Shot]:
+    run_alone(window, "gbm")
+    window.charts.tabs.setCurrentIndex(0)
     slider = window.charts.sliders.findChildren(QSlider)[1]
     slider.setValue((slider.value() + slider.maximum()) // 2)
     wait(seconds=1.5)
@@ -175,9 +181,8 @@ def draw_card(name: str) -> None:
 
 
 def examples(window: MainWindow) -> Iterator[Shot]:
-    for name, tile in window.gallery.tiles.items():
-        tile.click()
-        wait_for_work(window)
+    for name in window.gallery.tiles:
+        run_alone(window, name)
         yield f"charts-{name}", window.charts
 
 
@@ -189,7 +194,7 @@ def main() -> None:
     every = given.all
     folder = Path(every[0]) if every else Path(__file__).parents[1] / "docs" / "images"
     folder.mkdir(parents=True, exist_ok=True)
-    size = [int(number) for number in (every[1] if every else "860x600").split("x")]
+    size = [int(number) for number in (every[1] if every else "960x660").split("x")]
     with tempfile.TemporaryDirectory() as home:
         os.environ["SDE_MATH_HOME"] = home
         if given.cards:
@@ -198,12 +203,11 @@ def main() -> None:
             return
         application = make_application()
         window = MainWindow()
-        for widget in (window, window.charts):
-            widget.resize(*size)
         window.show()
         for tour in (opening, wizards, comparing, accuracy, questions, learning, examples):
             for name, widget in tour(window):
                 if every or name in IN_THE_DOCS:
+                    widget.resize(*size)
                     wait()
                     widget.grab().save(str(folder / f"{name}.png"))
         window.close()

@@ -203,3 +203,9 @@ def test_an_unstable_step_is_named_before_it_overflows_but_true_growth_is_not():
     assert "too large for the scheme" in sm.solve(sm.SDE("-50x", 1, 1), t1=1, dt=0.1).warnings[0]
     assert sm.solve(sm.SDE("20x", "x", 1), t1=1, dt=0.01, seed=1, check=False).warnings == []
     assert sm.solve(sm.SDE("5*(1e6 - x)", 1, 0), t1=1, dt=0.1, seed=1).warnings == []
+
+
+def test_a_warning_points_at_the_callers_line():
+    with pytest.warns(sm.SDEMathWarning) as caught:
+        sm.solve(sm.SDE(["-x1", "-x2"], [1, 1], [0, 0]), t1=1, dt=0.5, hold="smooth")
+    assert {one.filename for one in caught} == {__file__}

@@ -1,6 +1,8 @@
 """Refusals and warnings."""
 
 import difflib
+import sys
+import traceback
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -51,10 +53,18 @@ class SDEMathWarning(UserWarning):
 _collected: ContextVar[list[str] | None] = ContextVar("collected_warnings", default=None)
 
 
+def _levels_to_caller() -> int:
+    """So that a warning names the user's own line."""
+    modules = (
+        frame.f_globals.get("__name__", "").partition(".")[0] for frame, _ in traceback.walk_stack(sys._getframe(1))
+    )
+    return next((level for level, module in enumerate(modules, 1) if module not in ("sde_math", "contextlib")), 1)
+
+
 def warn(sentence: str) -> None:
     collected = _collected.get()
     if collected is None:
-        warnings.warn(sentence, SDEMathWarning, stacklevel=5)
+        warnings.warn(sentence, SDEMathWarning, stacklevel=_levels_to_caller())
     elif sentence not in collected:
         collected.append(sentence)
 

@@ -183,7 +183,9 @@ class ChartsWindow(QWidget):
         self.export.setEnabled(bool(curves))
         self.tabs.blockSignals(True)
         if is_new:
-            warnings = list(dict.fromkeys(sentence for run in latest for sentence in run.warnings))
+            owners = {sentence: run for run in latest for sentence in run.warnings}
+            is_shared = {s: all(s in run.warnings for run in latest) for s in owners}
+            warnings = [s if is_shared[s] else f"{self._runs.name_of(run)}: {s}" for s, run in owners.items()]
             more = f" ({len(warnings) - 1} more in the run's tooltip.)" if len(warnings) > 1 else ""
             self.banner.say(warnings[-1] + more if warnings else None, "warning")
         view = self._first_view(latest[-1]) if is_new else self.view
