@@ -55,6 +55,13 @@ def test_tolerance_chooses_the_setting(capsys):
     assert f"Chose {advice}" in capsys.readouterr().out
 
 
+def test_tolerance_samples_the_areas_unless_told_not_to(capsys):
+    command = ["run", "test-system", "--tolerance", "3e-3", "--paths", "100"]
+    assert main(command) == 0 and "sampled Lévy areas" in capsys.readouterr().out
+    assert main([*command, "--areas", "series"]) == 0 and "sampled" not in capsys.readouterr().out
+    assert main([*command, "--rtol", "0.1"]) == 2 and "Leave out --rtol" in capsys.readouterr().err
+
+
 def test_converge_prints_and_writes_the_study(tmp_path, capsys):
     flags = [
         "--schemes",

@@ -186,3 +186,14 @@ def test_an_export_holds_all_of_it_and_reproduces_itself(name, tmp_path):
 def test_a_bad_question_is_refused(changes, fragments):
     with refused(*fragments):
         sm.solve(WIENER, **RUN | changes)
+
+
+@pytest.mark.parametrize(
+    ("stop", "bounds"),
+    [("x == 0", None), ("-0.001 < x and x < 0", None), ("x <= 0", {"x": {"lower": 0, "rule": "reflect"}})],
+)
+def test_a_stop_is_neither_stepped_over_nor_bounced_off(stop, bounds):
+    sde = sm.SDE(0, 1, 1, variables=["x"], bounds=bounds)
+    solution = sm.solve(sde, "euler", t1=1, dt=0.2, paths=40_000, seed=1, stop=stop, check=False)
+    stopped = np.isfinite(solution.stop_time)
+    assert near(stopped * 1.0, 0.3173) and np.abs(solution.final[stopped]).max() < 1e-6

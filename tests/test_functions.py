@@ -297,3 +297,15 @@ def test_a_worker_whose_function_differs_refuses():
     witness.confirm()
     with refused("drift", "other values in a worker"):
         replace(witness, values=np.zeros((1, 1))).confirm()
+
+
+def test_what_needs_formulas_is_refused_for_a_function_that_was_not_traced():
+    sde = sm.SDE(lambda x, t: -math.sin(x), lambda x, t: math.cos(x), 1.0)
+    for attempt in (
+        lambda: sm.solve(sde, t1=1, dt=0.1, rtol=0.1),
+        lambda: sm.solve(sde, "implicit-euler", t1=1, dt=0.1),
+        lambda: sde.converted("stratonovich"),
+        lambda: sm.scheme_latex(sde, "euler"),
+    ):
+        with refused("Python function"):
+            attempt()

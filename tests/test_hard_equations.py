@@ -116,7 +116,9 @@ def test_no_path_of_a_cubic_drift_fails_with_adaptive_steps():
     assert near(sm.solve(sm.SDE("-x^3", 1, 10), t1=10, **run | {"paths": 4000}).final ** 2, 0.478)
 
 
-@pytest.mark.parametrize("scheme", ["euler", "milstein", "ito-1.5", "stratonovich-2.0", "implicit-milstein", "bdf2"])
+@pytest.mark.parametrize(
+    "scheme", ["euler", "milstein", "ito-1.5", "stratonovich-2.0", "implicit-milstein", "bdf2", "rk-1.5"]
+)
 def test_the_error_on_the_seeds_path_falls_with_the_tolerance_and_is_estimated(scheme):
     errors, first = [], 0.05 if scheme == "euler" else 0.01
     for rtol in (first, first / 16):

@@ -102,6 +102,10 @@ def test_an_implicit_step_is_the_textbooks(scheme):
     [(left, right)] = own_formulas(sde, scheme)
     assert left == r"x' - \vartheta \,\Delta \,a_{x}(y', t + \Delta )"
     assert value_of(right, sde, theta) == pytest.approx(explicit - theta * DT * expansion_of_a, rel=1e-12)
+    run = {"t0": T0, "t1": T0 + DT, "dt": DT, "noise": zeta(1), "theta": theta, "check": False}
+    assert sm.solve(sde, scheme, **run).final.item() * (1 + theta * DT * k) == pytest.approx(
+        value_of(right, sde, theta)
+    )
 
 
 def test_bdf2_has_milsteins_noise_and_runge_kutta_the_taylor_terms():

@@ -11,6 +11,7 @@ from sde_math.common.errors import SDEMathError
 from sde_math.common.progress import checkpoint
 from sde_math.costs.counting import taylor_workload
 from sde_math.error_analysis.error_model import ErrorModel, error_model
+from sde_math.error_analysis.forcing import steps_for_forcing
 from sde_math.error_analysis.frontier import frontier
 from sde_math.error_analysis.pilot import CHEAP_WORK, pilot_of
 from sde_math.error_analysis.scenario import Scenario
@@ -64,8 +65,9 @@ class Candidates:
         pilot = pilot_of(scenario)
         self.solution_size = float(abs(pilot.states).max()) if pilot else math.inf
         self._rate = pilot.rate if pilot else 0.0
+        self._steps_for_forcing = steps_for_forcing(scenario)
         self._corrections = dict.fromkeys(self._models, 1.0)
-        self._fewest_steps = dict.fromkeys(self._models, 1)
+        self._fewest_steps = dict.fromkeys(self._models, self._steps_for_forcing)
         self._measured: set[Scheme] = set()
 
     def expected_error(self, candidate: Candidate) -> float:
@@ -105,7 +107,7 @@ class Candidates:
             return
         rival = math.inf if explicit is None else explicit.seconds * max(stable_steps / explicit.steps, 1.0)
         scheme = CATALOGUE["implicit-euler" if noise_kind_of(self._system) == "additive" else "implicit-milstein"]
-        steps = _FEWEST_IMPLICIT_STEPS
+        steps = max(_FEWEST_IMPLICIT_STEPS, self._steps_for_forcing)
         while steps < stable_steps:
             q = min(steps, _HIGHEST_Q) // 8
             plan = plan_of({"scheme": scheme.name, "dt": self._span / steps, "q": q}, 1)

@@ -14,7 +14,7 @@ from sde_math.formulas.shapes import entry_field, read_vector
 from sde_math.schemes.lambdified import lambdify_formulas
 
 _POINTS, _TOLERANCE = 15, 1e-7
-_ADVICE = "Correct [exact], or remove it."
+_ADVICE = "Correct it, or leave it out."
 
 
 def check_solution(sde: SDE, formulas: object, t0: float, t1: float) -> None:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from sde_math.accuracy.claimed_solution import check_solution
 from sde_math.accuracy.closed_form import ClosedForm
 from sde_math.accuracy.pathwise import Squares, Trial
 from sde_math.accuracy.requests import StudyOptions
@@ -69,6 +70,11 @@ def convergence(options: StudyOptions) -> Study:
         with part_of("Preparing the schemes"):
             start, end = read_interval(options.t0, options.t1)
             scenario = Scenario.of(run_of(names[0], end - start))
+            if closed_form and sde.is_traced:
+                try:
+                    check_solution(sde, options.exact, start, end)
+                except SDEMathError as doubt:  # one that is wrong on purpose has always been taken
+                    warn(str(doubt))
             dts = options.dts or default_steps(scenario, [CATALOGUE[name] for name in names])
             grids = read_grids(start, end, dts)
             plans = [make_plan(run_of(name, grid.dt)).started() for name in names for grid in grids]

@@ -11,6 +11,7 @@ from sde_math.checking.estimate import ErrorEstimate
 from sde_math.checking.failures import offer_of_implicit, stable_step
 from sde_math.checking.probe import Probe, Prober
 from sde_math.checking.tails import HANDFUL, Handful, handful_at_end, is_artefact, singular_place, unseen_spike
+from sde_math.checking.unseen import coarse_crossings, missed_forcing
 from sde_math.common.arrays import Z95, Floats, Integers
 from sde_math.common.errors import warn
 from sde_math.common.progress import report
@@ -72,6 +73,9 @@ class Check:
                 f"Holding u over each step changes the paths and means: that of {outcome.names[variable]} by "
                 f"{lost[row, variable]:.3g} at t = {self._saved_time(int(row)):g}. To integrate u instead, {mend}."
             )
+        if crossings := coarse_crossings(self._run):
+            warn(crossings)
+            return replace(self._blank, basis="the steps are too long for the stop")
         is_held = bool(lost.any())
         basis = "from holding u over each step" if is_held else "each step is drawn from its exact distribution"
         sampling = nothing if exact_moments else self._blank.sampling
@@ -82,6 +86,9 @@ class Check:
         if not outcome.alive[-1]:
             return replace(self._blank, basis="every path failed")
         report("Checking the error")
+        if outcome.is_sound and (missed := missed_forcing(self._run, self._sizes())):
+            warn(missed)
+            return replace(self._blank, basis="the steps miss how the equation changes with t")
         handful = handful_at_end(outcome.final, outcome.mean[-1], outcome.variance[-1], int(outcome.alive[-1]))
         comparison = None
         if design:
@@ -233,4 +240,5 @@ class Check:
         sharper = self._method.sharper(min((_AIM / size) ** (1 / power), 0.5, (stable or math.inf) / run.grid.dt))
         if cause := self._singular_place(probe, comparison) if run.scheme.r > 2 else None:
             return f"{cause} Otherwise try {sharper}."
-        return f"Use {offer_of_implicit(run)}, or else {sharper}." if stable else f"Use {sharper} or less."
+        offer = offer_of_implicit(run) if stable else None
+        return f"Use {offer}, or else {sharper}." if offer else f"Use {sharper} or less."

@@ -26,9 +26,9 @@ class ErrorEstimate:
     Examples
     --------
     >>> import sde_math as sm
-    >>> error = sm.solve(sm.SDE("-x", 1, 1), "euler", t1=1, dt=0.01, paths=10_000, seed=1).error
+    >>> error = sm.solve(sm.SDE("-x", 0.1, 1), "euler", t1=1, dt=0.01, paths=10_000, seed=1).error
     >>> print(f"{error.mean[0]:.3f} {error.sampling[0]:.3f}")  # exp(-1) - 0.99^100 is 0.002
-    0.002 0.013
+    0.002 0.001
     """
 
     path: float

@@ -89,7 +89,7 @@ def _smaller_step(run: Run, path: int) -> str:
     paths = np.array([path])
     step = stable_step(run, Starts.of(run).x0_of(paths), run.grid.t0, paths)
     asked = "" if step is None else f": the drift at the start asks for dt = {step:g}"
-    return f"Use {offer_of_implicit(run)}, or a smaller dt{asked}."
+    return f"Use {f'{offer}, or ' if (offer := offer_of_implicit(run)) else ''}a smaller dt{asked}."
 
 
 def _has_step_limit(run: Run) -> bool:
@@ -99,7 +99,9 @@ def _has_step_limit(run: Run) -> bool:
     )
 
 
-def offer_of_implicit(run: Run) -> str:
+def offer_of_implicit(run: Run) -> str | None:
+    if isinstance(run.equation, SDE) and not run.equation.is_traced:
+        return None
     if not run.scheme.is_explicit:
         return setting("theta", 0.5)
     name = "implicit-euler" if noise_kind(run.equation) == "additive" else "implicit-milstein"

@@ -1,6 +1,7 @@
 """The command line. Values stay text here: the library reads them, as it reads any other input."""
 
 import argparse
+import re
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -46,6 +47,7 @@ def _add_work(commands: Any, name: str, wanted: str | None) -> None:
     command = commands.add_parser(name, help=summary, description=f"{summary.capitalize()}. Flags override the file.")
     if name != wanted:  # the options are declared beside the code that they need, which is slow to import
         return
+    command._negative_number_matcher = re.compile(r"-[\d.]")  # argparse takes -1e-3 and -1/2 for flags
     command.add_argument("problem", help=_PROBLEM_HELP)
     import_module(f"sde_math.cli.{name}").add_flags(command)
     command.add_argument("--set", action="append", default=[], metavar="NAME=VALUE", help="change a parameter")

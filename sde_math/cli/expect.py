@@ -1,5 +1,6 @@
 """sde-math expect"""
 
+import re
 from argparse import ArgumentParser, Namespace
 
 from sde_math.cli.console import showing_progress
@@ -23,6 +24,11 @@ def run(given: Namespace) -> int:
         get_ready(given, (".csv",))
         stored = problem.run | problem.expect | ({"formula": given.written} if given.written else {})
         settings = settings_of(ExpectationOptions, stored, given)
+        written, observed = settings.get("formula"), problem.run.get("observe", {})
+        if isinstance(written, str):
+            settings["formula"] = re.sub(
+                r"\w+", lambda name: f"({observed[name[0]]})" if name[0] in observed else name[0], written
+            )
         with connected_client(given.scheduler) as client:
             result = expectation(problem.equation, **settings, executor=client)
     place = f"where {settings['stop']}, or else at t1" if "stop" in settings else "at t1"

@@ -35,6 +35,8 @@ def settings_of(kind: type[Declared], stored: Mapping[str, Any], given: Namespac
         settings["t1"] = read_times(stored["times"], "times")[-1]
     if getattr(given, "c", None) is not None:  # a q in the file would silence --c
         settings.pop("q", None)
+    if getattr(given, "areas", None) is not None:  # an export's K belongs to its own areas
+        settings.pop("area_terms", None)
     for name, one in declared.items():
         value = getattr(given, name)
         if isinstance(value, list):

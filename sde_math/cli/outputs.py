@@ -19,6 +19,7 @@ from sde_math.common.paths import real_path, user_path
 from sde_math.common.settings import data_folder
 from sde_math.problem.declaring import Declared, written_options
 from sde_math.problem.options import flag_of
+from sde_math.problem.problem_file import table_files
 from sde_math.results.choices import PictureOptions
 from sde_math.results.export import settings_file_of
 
@@ -46,8 +47,10 @@ def choices_of(kind: type[Declared], given: Namespace) -> dict[str, Any]:
 def check_outputs(given: Namespace, data_suffixes: tuple[str, ...]) -> None:
     if given.out is not None:
         target = check_output(user_path(given.out, "--out"), data_suffixes)
-        if real_path(target) == real_path(user_path(given.problem)):
-            raise SDEMathError(f"--out: {target} is also the input. Choose another name.")
+        source = user_path(given.problem)
+        tables = table_files(source) if source.is_file() and source.suffix.lower() not in (".csv", ".npz") else []
+        if real_path(target) in map(real_path, [source, *tables]):
+            raise SDEMathError(f"--out: {target} is also an input. Choose another name.")
         if given.command == "run" and target.suffix.lower() == ".csv":
             check_output(settings_file_of(target))
     picture = choices_of(PictureOptions, given)

@@ -13,9 +13,10 @@ from sde_math.cli.flags import add_flag, add_flags_of, settings_of
 from sde_math.cli.inputs import get_ready, problem_of
 from sde_math.cli.outputs import add_choices, choices_of, hand_over
 from sde_math.cli.scheduler import add_scheduler_flag, connected_client
-from sde_math.common.errors import SDEMathError, choose
+from sde_math.common.errors import SDEMathError, choose, warn
 from sde_math.common.wording import counted
 from sde_math.equations.linear import LinearSDE
+from sde_math.formulas.formula import read_positive
 from sde_math.linear.analysis import LinearAnalysis
 from sde_math.problem.declaring import written_options
 from sde_math.problem.options import Options, flag_of
@@ -52,6 +53,9 @@ def run(given: Namespace) -> int:
             problem, advice = _advised(problem, given)
         with connected_client(given.scheduler) as client:
             solution = solve_problem(problem, executor=client)
+        if advice and solution.error and solution.error.path > 2 * read_positive(given.tolerance, "tolerance"):
+            cause = " The choice takes no account of the stop." if solution.can_stop else ""
+            warn(f"The run's error is {solution.error.path:.1e}, which misses the tolerance.{cause} Use a smaller dt.")
 
     def save(path: Path) -> None:
         try:

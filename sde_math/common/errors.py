@@ -99,7 +99,7 @@ def suggestion(word: str, valid: Iterable[str]) -> str:
     nearest = difflib.get_close_matches(word[:100].casefold(), folded, n=1, cutoff=0.5)
     if nearest:
         return f"Did you mean '{folded[nearest[0]]}'?"
-    return f"Valid here: {', '.join(names[:12])}{', …' if len(names) > 12 else ''}."
+    return f"Valid here: {', '.join(names[:17])}{', …' if len(names) > 17 else ''}."
 
 
 def choose(value: object, valid: Iterable[str], field: str) -> str:

@@ -1,5 +1,6 @@
 """Any one-step scheme, with steps that each path halves to meet a tolerance. It costs about ten calls a step more."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
@@ -12,6 +13,7 @@ from sde_math.common.arrays import Floats, Integers
 from sde_math.common.errors import SDEMathError
 from sde_math.common.wording import round_down
 from sde_math.costs.workload import Cost, Workload
+from sde_math.error_analysis.forcing import steps_for_forcing
 from sde_math.error_analysis.pilot import pilot_of
 from sde_math.error_analysis.scenario import Scenario
 from sde_math.error_analysis.truncating import fixed_q
@@ -40,11 +42,11 @@ class Adaptive(Method):
         options = run.options
         if not (options.rtol or options.atol) or 0 < (options.rtol or 0) < _FINEST:
             raise SDEMathError(f"rtol: must be at least {_FINEST:g}, or else atol must be positive.")
-        for name, is_given in (("areas", options.areas == "sampled"), ("substeps", options.substeps > 1)):
-            if is_given:
+        for name, plain in (("areas", "series"), ("substeps", 1)):
+            if getattr(options, name) != plain:
                 raise SDEMathError(
                     f"{name}: a step that is halved has neither sampled areas nor sub-steps. "
-                    f"Leave out {option_name(name)}, or else {option_name('rtol')} and {option_name('atol')}."
+                    f"Use {setting(name, plain)}, or leave out {option_name('rtol')} and {option_name('atol')}."
                 )
         q = {
             family: _AUTOMATIC_LEVY_Q if family == LEVY else _AUTOMATIC_Q * (len(family) < 4)
@@ -83,8 +85,9 @@ class Adaptive(Method):
         own = step_of(self._scenario.system, self.run.scheme.taylor)
         shape = degrees_needed(own.integrals, self.truncation), self._scenario.system.m
         rtol, atol = self._tolerances
+        fewest = max(math.ceil(math.log2(steps_for_forcing(self._scenario) * self.run.grid.dt / span)), 0)
         return HalvingDynamics(
-            inner, bounds, (rtol, atol or 1e-150), self.events.rows, shape, self.run.grid.t1, backend, further
+            inner, bounds, (rtol, atol or 1e-150), self.events.rows, shape, self.run.grid.t1, backend, fewest, further
         )
 
     def step(self, backend: str) -> Dynamics:
@@ -100,7 +103,7 @@ class Adaptive(Method):
         parameters = np.broadcast_to(pilot.parameters, (len(pilot.parameters), paths, times)).reshape(-1, paths * times)
         with np.errstate(all="ignore"):
             clock = np.tile(pilot.times, paths), np.full(paths * times, self.run.grid.dt), parameters
-            levels = np.clip(np.ceil(dynamics.levels(NUMPY, pilot.states.reshape(n, -1), *clock)), 0, 60)
+            levels = np.clip(np.ceil(dynamics.levels(NUMPY, pilot.states.reshape(n, -1), *clock)), dynamics.fewest, 60)
         # The median, since a few paths near a singularity are given up and not waited for.
         counts = np.median(2 ** levels.reshape(paths, times), axis=0)
         covered = pilot.weights.sum() / self.run.grid.span
@@ -141,7 +144,7 @@ class Adaptive(Method):
         return self._inner.cautions()
 
     def chosen_settings(self) -> dict[str, Any]:
-        return {"atol": self._tolerances[1]}
+        return {"atol": self._tolerances[1], "area_terms": None}
 
     def steps_taken(self, ends: Floats) -> Integers:
         return np.nan_to_num(ends[:, -2]).astype(np.int64)

@@ -36,6 +36,8 @@ class HalvingDynamics:
     """Degrees and components."""
     t1: float
     backend: str
+    fewest: int
+    """Halvings that every step gets, so that nothing that changes with t falls between two looks."""
     further: int = 0
     """Halvings beyond those that the tolerances ask for."""
 
@@ -103,7 +105,8 @@ class _Walk:
         dynamics, stopped = self._dynamics, self._dynamics.rows.stopped
         clock = self._time(sample, place), self._lengths[sample], self._parameters_of(sample)
         levels = (
-            np.maximum(np.ceil(dynamics.levels(self._backend, state[: dynamics.rows.n], *clock)), 0) + dynamics.further
+            np.maximum(np.ceil(dynamics.levels(self._backend, state[: dynamics.rows.n], *clock)), dynamics.fewest)
+            + dynamics.further
         )
         levels = np.fmax(levels, state[-1] - 1)  # a term of the error may pass through zero
         is_moving = np.isfinite(state[0]) if stopped is None else state[stopped] == 0

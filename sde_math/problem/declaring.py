@@ -91,6 +91,12 @@ def written_options(kind: type[Declared]) -> dict[str, Declaration]:
     return {name: declared for name, declared in declarations(kind).items() if declared.option.label}
 
 
+_ELSEWHERE = {
+    "tolerance": "advise finds the settings for a tolerance, and solve adapts its steps to rtol.",
+    "times": "Only solve gives results at chosen times.",
+}
+
+
 def taking(kind: Callable[Arguments, Checked]) -> Callable[[Callable[[Checked], Result]], Callable[Arguments, Result]]:
     """Turn a function of checked options into one of their fields, which fill the `{parameters}` of its docstring."""
     declared = declarations(kind)  # type: ignore[arg-type]
@@ -105,7 +111,8 @@ def taking(kind: Callable[Arguments, Checked]) -> Callable[[Callable[[Checked], 
     def decorate(function: Callable[[Checked], Result]) -> Callable[Arguments, Result]:
         def public(*positional: Any, **named: Any) -> Result:
             for name in named.keys() - declared.keys():
-                raise SDEMathError(f"{name}: is not an argument of {function.__name__}. {suggestion(name, declared)}")
+                mend = _ELSEWHERE.get(name) or suggestion(name, declared)
+                raise SDEMathError(f"{name}: is not an argument of {function.__name__}. {mend}")
             # Left to its check, a missing argument is refused like any other wrong one.
             missing: dict[str, Any] = {name: None for name, one in declared.items() if one.is_needed}
             return function(kind(**missing | signature.bind_partial(*positional, **named).arguments))  # type: ignore[call-arg]

@@ -11,8 +11,9 @@ from typing import Any
 
 import tomlkit
 
-from sde_math.common.errors import SDEMathError, choose, quoted, warn
+from sde_math.common.errors import SDEMathError, choose, collecting_warnings, quoted, warn
 from sde_math.common.files import read_text, write_text
+from sde_math.common.paths import user_path
 from sde_math.common.settings import PathLike
 from sde_math.equations.linear import LinearSDE
 from sde_math.equations.nonlinear import SDE
@@ -324,3 +325,12 @@ def _located(table: object, field: str, folder: PathLike) -> dict[str, Any]:
     if isinstance(file := keys.get("file"), str) and not file.startswith("~"):
         keys["file"] = Path(folder, file)
     return keys
+
+
+def table_files(path: Path) -> list[Path]:
+    """Those that a problem file, which is known to be sound, reads its tables from."""
+    with collecting_warnings(pass_on=False):
+        document = _document(read_text(path, limits.PROBLEM_FILE_BYTES))
+    tables = _lookup(document, "tables", _lookup(_lookup(document, "equation", {}), "tables", {}))
+    located = (_located(table, name, path.parent) for name, table in _table(tables, None, "tables").items())
+    return [user_path(keys["file"]) for keys in located if "file" in keys]

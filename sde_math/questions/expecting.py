@@ -19,12 +19,13 @@ from sde_math.costs.resources import cores_of, seconds_here
 from sde_math.equations.declarations import TIME
 from sde_math.equations.linear import LinearSDE
 from sde_math.equations.nonlinear import SDE
+from sde_math.error_analysis.forcing import steps_for_forcing
 from sde_math.error_analysis.pilot import CHEAP_WORK, pilot_of
 from sde_math.error_analysis.scenario import Scenario
 from sde_math.formulas.conditions import indicator, read_condition
 from sde_math.formulas.formula import read_formula
 from sde_math.formulas.names import Scope
-from sde_math.formulas.primitives import Expr
+from sde_math.formulas.primitives import Expr, is_smooth
 from sde_math.formulas.tokens import FormulaError
 from sde_math.integrals.noise import read_seed
 from sde_math.problem.declaring import taking
@@ -46,6 +47,7 @@ _STABLE = 0.7  # the longest step times the drift's rate
 # Longer steps than these can agree with each other by missing the same thing. Three is in step with few periods.
 _FIRST_STEPS, _FINEST, _FINEST_IN_TIME = 3, 24, 192
 _NUMPY_OVER_NUMBA = 4
+_UNSEEN = 3  # times that an event is expected, which a sample lacks once in twenty
 
 
 @dataclass(frozen=True, repr=False)
@@ -158,6 +160,12 @@ def expectation(options: ExpectationOptions) -> Expectation:
                 "matter more still, so the bound may not hold."
             )
         sampling, bias, levels = ladder.sampling(), ladder.bias(), {t.level.dt: t.sample.count for t in ladder.terms()}
+        if not sampling and not is_smooth(expression):
+            sampling = min(_UNSEEN / (paths := max(levels.values())), options.tolerance - bias)
+            warn(
+                f"All {paths:,} paths give the formula one value. Others may have a chance of up to "
+                f"{_UNSEEN / paths:.1g}, and the bound holds only if they differ from it by 1 or less."
+            )
         seconds = time.perf_counter() - began
         result = Expectation(
             ladder.value(), sampling + bias, sampling, bias, scheme, levels, seed, seconds, list(warnings)
@@ -188,7 +196,7 @@ def _cheapest(base: Options, formula: Lambdified, tolerance: float, time_limit: 
     stable = (scenario.t1 - scenario.t0) * (pilot.rate if pilot else 0.0) / _STABLE
     coarsest = _FIRST_STEPS * 2 ** math.ceil(math.log2(max(stable / _FIRST_STEPS, 1)))
     has_time = system.functions or any(entry.has(TIME) for entry in system.formulas)
-    finest = max(_FINEST_IN_TIME if has_time else _FINEST, coarsest)
+    finest = max(_FINEST_IN_TIME if has_time else _FINEST, coarsest, 2 * steps_for_forcing(scenario))
     ladders, failure = {}, None
     for name in _candidates(scenario):
         # A mean needs no Lévy area, so q is 0. A stop or a bound leaves the first order at best.

@@ -17,6 +17,7 @@ _CLEAR = 6  # standard errors
 _SLOWEST_ORDER = 0.5
 _CERTAIN = 10  # paths behind a variance
 _MOST_EXTRA = 64  # times the paths that a variance asks for, spent on making sure of it
+_SEARCH_PATHS, _SEARCH_SECONDS = 2**18, 0.3  # for a formula that has had one value on all paths
 _FINER_TRIES = 5
 
 
@@ -114,7 +115,7 @@ class Ladder:
         return max(bias, least), float(errors.min() / np.sqrt(weights.sum()))
 
     def bias(self) -> float:
-        return sum(self._bias_and_doubt())
+        return bias if (bias := sum(self._bias_and_doubt())) > 1e-140 else 0.0
 
     def sampling(self) -> float:
         return Z95 * math.sqrt(sum(term.variance / term.sample.count for term in self.terms()))
@@ -179,7 +180,7 @@ class Ladder:
         if sample.paths_behind_variance >= _CERTAIN:
             return 0.0
         if sample.variance == 0:
-            return min(4 / tolerance, _MOST_EXTRA * 2**16)
+            return min(max(4 / tolerance, min(_SEARCH_PATHS, _SEARCH_SECONDS / term.seconds)), _MOST_EXTRA * 2**16)
         return min(2 * sample.count, _MOST_EXTRA * max(wanted, _FIRST_PATHS))
 
     @property

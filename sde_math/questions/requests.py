@@ -28,7 +28,8 @@ def _read_axis(values: object, field: str) -> Floats:
     if not isinstance(values, str):
         return read_numbers(values, field)
     if ":" not in values:
-        return read_numbers(list_from_text(values), field)
+        items = list_from_text(values)  # nobody sweeps one value, so a lone 10,20 has no decimal comma
+        return read_numbers(items[0].split(",") if len(items) == 1 else items, field)
     parts = values.split(":")
     if len(parts) != 3:
         raise SDEMathError(f"{field}: {quoted(values)} is not first:last:count, such as 0.1:0.5:9.")

@@ -13,6 +13,8 @@ def open_problem(name: str) -> Problem:
     if path.suffix.lower() == ".npz":
         return problem_of_export(path)
     if path.suffix.lower() == ".csv":
+        if path.exists() and not settings_file_of(path).exists():
+            raise SDEMathError(f"{path}: has no {settings_file_of(path).name} beside it. Give the problem file.")
         return load_problem(settings_file_of(path))
     if path.suffix or len(path.parts) > 1 or len(name) > 100 or (path.exists() and not path.is_dir()):
         return load_problem(path)

@@ -9,6 +9,7 @@ import numpy as np
 from sde_math.checking.check import Check, Outcome
 from sde_math.checking.failures import describe_failures, describe_instability
 from sde_math.checking.stiffness import describe_stiffness
+from sde_math.checking.unseen import pushed_beyond_clamp
 from sde_math.common.arrays import Floats, Integers
 from sde_math.common.blas import one_blas_thread
 from sde_math.common.errors import warn
@@ -55,7 +56,7 @@ def carry_out(plan: Plan) -> Solution:
         is_sound,
         most_stopped,
     )
-    error = None
+    error, points = None, run.grid.saved_points(run.save_every)
     if run.options.check:
         with np.errstate(all="ignore"):
             check = Check(plan.method, job, outcome)
@@ -67,7 +68,8 @@ def carry_out(plan: Plan) -> Solution:
                 steps = run.grid.steps if taken is None else float(taken.mean())
                 if is_sound and (stiffness := describe_stiffness(run, ends[:, :n], steps)):
                     warn(stiffness)
-    points = run.grid.saved_points(run.save_every)
+                if pushed := pushed_beyond_clamp(run, run.grid.times(points), kept[:, :, :n], final[:, :n]):
+                    warn(pushed)
     rows, t = _asked_rows(plan, run.grid.times(points))
     kept, mean, variance = kept[:, rows], mean[rows], variance[rows]
     solution = Solution(

@@ -26,6 +26,12 @@ def either(condition: Expr, then: Expr, otherwise: Expr) -> Expr:
     return then if then == otherwise else gate(condition, then) + gate(1 - condition, otherwise)
 
 
+def _is_band(parts: Sequence[Condition]) -> bool:
+    """As in 0 < x < 0.1 or x == 0: a path that ends a step on the other side has been through it."""
+    margins = [part.margin for part in parts if isinstance(part, Comparison)]
+    return len(margins) == len(parts) == 2 and (width := sympy.Add(*margins)).is_Rational and bool(width >= 0)
+
+
 class Crossing(NamedTuple):
     held_before: Expr
     holds_after: Expr
@@ -45,6 +51,10 @@ class Crossings:
     def of(self, condition: Condition) -> Crossing:
         if isinstance(condition, Comparison):
             return self._of_comparison(condition)
+        if isinstance(condition, AllOf) and _is_band(condition.parts):
+            a, b = map(self.of, condition.parts)
+            inside, across = self._both(a, b), call("max", a.held_before * b.holds_after, b.held_before * a.holds_after)
+            return inside._replace(chance=self._define(call("max", inside.chance, across)))
         return reduce(self._both if isinstance(condition, AllOf) else self._any, map(self.of, condition.parts))
 
     def _at(self, expression: Expr, state: Sequence[Expr], fraction: Expr) -> Expr:

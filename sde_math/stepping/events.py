@@ -1,7 +1,7 @@
 """What happens after each step: bounds, stopping and observables, as two programs that any back end can run."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import sympy
@@ -107,6 +107,10 @@ def _after(rules: Rules, rows: Rows) -> Program:
     x, carried = _within_bounds(graph, rules.bounds, proposed)
     time, stopping = TIME + ROOT**2, list[Expr]()
     if rules.stop and rows.stopped is not None:
+        if any(bound.rule == "reflect" for bound in rules.bounds):  # a path that bounced off a wall has been there
+            at_wall = _within_bounds(graph, [replace(bound, rule="clamp") for bound in rules.bounds], proposed)[0]
+            holds = graph.define(indicator(rules.stop).xreplace(dict(zip(system.symbols, at_wall)) | {TIME: time}))
+            x = [graph.define(either(holds, *pair)) for pair in zip(at_wall, x)]
         x, stopping = _stopping(graph, rules, rules.stop, x, old[rows.stopped + 2])
         time = stopping[1]
     at_end = dict(zip(system.symbols, x)) | {TIME: time}

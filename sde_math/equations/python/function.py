@@ -22,6 +22,8 @@ _FIRST_TIMES = (0, 1, 0.5, 0.1, 2, 5, 10, 20, 50, 100, 200, 500, 1000, 2000, 202
 _SPREADS = (1e-3, 0.1, 0.5, 1, 1, 3, 10, 100)  # of the states, in sizes of x0
 _DELAYS = (0, 0.013, 0.37, 0.81, 1.9, 4.3, 17.0, 230.0, 5100.0)
 
+_TIME_NAMES = ("t", "time")
+
 
 class Raised(Exception):
     """Carries the function's own exception, so that it is not taken for one of the arithmetic around the call."""
@@ -195,6 +197,11 @@ def _require_two_arguments(function: Callable[..., Any], field: str) -> None:
         signature.bind(0, 0)
     except TypeError:
         raise SDEMathError(f"{field}: the function must take (x, t), but takes {quoted(signature, 80)}.") from None
+    first, *others = signature.parameters
+    if first in _TIME_NAMES and others and others[0] not in _TIME_NAMES:
+        raise SDEMathError(
+            f"{field}: the function must take the state first, as in (x, t), but takes {quoted(signature, 80)}."
+        )
 
 
 def _shape_of(value: Any, field: str, n: int, columns: int) -> tuple[int, ...]:
