@@ -35,6 +35,7 @@ IN_THE_DOCS = (
     "charts-compare-difference",
     "charts-lorenz",
     "study-result",
+    "study-own-error",
     "writing",
     "sweep-result",
     "scheme",
@@ -94,7 +95,7 @@ def comparing(window: MainWindow) -> Iterator[Shot]:
     yield "running", window
     window.wizards["nonlinear"].resume()
     schemes = "euler milstein ito-1.5 ito-2.0 stratonovich-1.5 stratonovich-2.0 ito-2.5"
-    draft.update(compare="yes", schemes=schemes, dt="0.01", paths="200")
+    draft.update(compare="yes", schemes=schemes, dt="0.01", paths="200", areas="sampled", substeps="16")
     wait(lambda: not window.settings.cost.text().endswith("…"))
     yield "compare", window
     window.page.submit()
@@ -115,6 +116,11 @@ def accuracy(window: MainWindow) -> Iterator[Shot]:
     window.page.submit()
     wait_for_work(window)
     yield "study-result", window
+    window.session.draft.update(exact_integrals="true", study_schemes="ito-1.5 ito-2.0 ito-3.0")
+    window.show_page(window.study)
+    window.page.submit()
+    wait_for_work(window)
+    yield "study-own-error", window
 
 
 def questions(window: MainWindow) -> Iterator[Shot]:

@@ -176,3 +176,7 @@ def test_the_dialog_shows_folds_and_copies(qtbot):
     next(one for one in dialog.findChildren(QPushButton) if "rest of this term" in one.text()).click()
     assert lines() > folded
     dialog.reject()
+
+
+def test_a_negative_factor_gives_its_sign_to_the_term():
+    assert r"x' = x - 3\,a\,x" in sm.scheme_latex(sm.parse("dx = -3a*x dt + dW; x(0) = 1; a = 2"), "euler")

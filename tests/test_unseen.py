@@ -73,3 +73,14 @@ def test_the_commands_notice_them_too(tmp_path, capsys):
     assert main(["expect", str(problem), "e + 1", "--tolerance", "0.1"]) == 0 and "\n3.0" in capsys.readouterr().out
     assert main(["run", "gbm", "--tolerance", "1e-3", "--stop", "S > 1.2", "--paths", "500"]) == 0
     assert "no account of the stop" in capsys.readouterr().err
+
+
+def test_a_ringing_start_is_offered_damping():
+    sde, run = sm.SDE("-1000*(x - cos(t))", 0.5, 0), {"t1": 1, "dt": 0.01, "paths": 100, "seed": 1}
+    warning_with(sm.solve(sde, "implicit-euler", **run), "rings", "theta=1", "rtol=0.01")
+    assert sm.solve(sde, "implicit-euler", **run, rtol=0.01).mean[1, 0] == pytest.approx(1, abs=0.02)
+
+
+def test_a_sweeps_error_has_its_widest_band():
+    swept = sm.sweep(sm.parse("dx = s dW; x(0) = 0; s = 1"), {"s": [1, 3, 2]}, t1=1, dt=0.5, paths=10_000, seed=1)
+    assert swept.error.sampling[0] == pytest.approx(1.96 * 3 / 100, rel=0.03)

@@ -6,12 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from matplotlib.lines import Line2D
 from numpy.testing import assert_allclose
 from support import ROOT, refused
 
 import sde_math as sm
 from sde_math.charts.naming import calculus_remark, names_of
-from sde_math.charts.style import scheme_pen
+from sde_math.charts.style import add_legend, new_figure, scheme_pen
+from sde_math.charts.views import comparable
 from sde_math.cli import main
 from sde_math.problem.problem_file import VIEWS, problem_from_toml
 from sde_math.schemes.catalogue import CATALOGUE
@@ -239,3 +241,17 @@ def test_a_released_export_opens_and_a_changed_one_is_refused(tmp_path):
     (tmp_path / "a.npz").write_bytes(released.read_bytes()[:-30])
     with refused("a.npz", "not a whole"):
         sm.load_solution(tmp_path / "a.npz")
+
+
+def test_runs_on_other_paths_are_left_out_of_a_difference_and_named_by_what_was_typed():
+    sde, run = sm.example("test-system").equation, {"t1": 1, "dt": 0.25, "seed": 1}
+    plain, joined = sm.solve(sde, **run), sm.solve(sde, **run, substeps=4)
+    assert not comparable(plain, joined) and comparable(plain, sm.solve(sde, "euler", **run))
+    assert list(names_of([plain, joined]).values()) == ["Taylor–Itô 1.5", "substeps = 4"]
+    assert names_of([plain, adaptive := sm.solve(sde, **run, rtol=0.1)])[adaptive] == "rtol = 0.1"
+
+
+def test_a_legend_typesets_mathematics_and_leaves_prices_alone():
+    names = (r"$\xi = 0.6$", "$5 to $10", r"$\nonsense$")
+    legend = add_legend(new_figure(4, 3), {name: Line2D([], []) for name in names})
+    assert [text.get_parse_math() for text in legend.get_texts()] == [True, False, False]

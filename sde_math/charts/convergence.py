@@ -51,4 +51,7 @@ def draw_study(figure: Figure, study: Study, title: str = "") -> None:
         by_time.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
     dress(by_step, "step dt", f"{'own ' if study.truncation_errors else ''}RMS error at t1, with 95% interval")
     dress(by_time, f"seconds for {study.paths:,} paths", "")
+    if study.truncation_errors:  # all steps pay for the same fine path, so their times tell nothing
+        by_time.remove()
+        by_step.set_subplotspec(figure.add_gridspec()[0])
     add_legend(figure, entries)

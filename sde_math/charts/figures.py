@@ -205,6 +205,11 @@ def _draw_linear(figure: Figure, curves: Sequence[Curve], selection: Selection) 
     return [*remarks, draw_system(figure, system, run["t0"], run["t1"], curve.pen)]
 
 
+def _areas_differ(one: Solution, other: Solution) -> bool:
+    kinds = [("area_terms" in run.problem.run, run.truncation["00"]) for run in (one, other) if run.truncation]
+    return len(set(kinds)) > 1 and any(is_sampled for is_sampled, _ in kinds)
+
+
 def _draw_difference(figure: Figure, curves: Sequence[Curve], selection: Selection) -> Remarks:
     base = selection.base
     if base:
@@ -240,6 +245,8 @@ def _draw_difference(figure: Figure, curves: Sequence[Curve], selection: Selecti
     remarks = [f"From {name}: {'absolute value' if kept == {1} else f'RMS over {over}'}."]
     left_out = {curve.run_label: 0 for curve in curves if curve.solution is not base and not bases.get(curve.solution)}
     lacking = "on another Wiener path or grid" if base else "without an exact solution"
+    if base and any(_areas_differ(run, base) for run in bases):
+        remarks.append("Sampled areas with another q(00) belong to a Wiener path that differs within the steps.")
     return remarks + [f"Left out, {lacking}: {'; '.join(list(left_out)[:4])}."] * bool(left_out)
 
 

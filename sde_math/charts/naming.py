@@ -13,6 +13,7 @@ from sde_math.results.solution import Solution
 from sde_math.schemes.catalogue import CATALOGUE
 
 _MOST_FACTS, _LONGEST_FACT = 3, 32
+_SELDOM_TYPED = ("area_terms", "atol", "keep", "q", "seed")
 _READINGS = (
     "The two readings part because they are different processes, whose drifts differ by ½ Σ B ∂B/∂x, "
     "whereas Itô and Stratonovich schemes overlap because both solve the one process that the equation means."
@@ -41,7 +42,7 @@ def _facts(solution: Solution) -> tuple[dict[str, str], dict[str, str]]:
     main |= {f"{name}(0)": f"{name}(0) = {_text(x0)}" for name, x0 in zip(equation.variables, arguments.pop("x0"))}
     main["the step"] = f"dt = {run['dt']:.4g}"
     rest = {name: f"{name} = {_text(v)}" for name, v in arguments.items() if name not in ("parameters", "calculus")}
-    for name in sorted(run.keys() - {"scheme", "dt"}, key=lambda name: (name in ("q", "keep", "seed"), name)):
+    for name in sorted(run.keys() - {"scheme", "dt"}):
         value = run[name]
         rest[name] = f"{name} = {_text(value) if isinstance(value, float) else declared[name].option.to_text(value)}"
     rest["paths"] = counted(len(solution.final), "path")
@@ -52,13 +53,15 @@ def _within_family(runs: Sequence[Solution]) -> list[str]:
     mains, rests = zip(*map(_facts, runs))
     parts: list[list[str]] = [[] for _ in runs]
     for facts in (mains, rests):
-        for key in dict.fromkeys(key for own in facts for key in own):
-            texts = [own.get(key, f"no {key}") for own in facts]
+        for key in sorted(dict.fromkeys(key for own in facts for key in own), key=_SELDOM_TYPED.__contains__):
+            texts = [own.get(key, "") for own in facts]
             tells = any(a != b and one == other for (a, one), (b, other) in combinations(zip(texts, parts), 2))
-            if tells or (facts is mains and len(set(texts)) > 1 and len(parts[0]) < _MOST_FACTS):
-                variants = list(dict.fromkeys(texts))
+            if tells or (facts is mains and len(set(texts)) > 1 and max(map(len, parts)) < _MOST_FACTS):
+                variants = list(dict.fromkeys(filter(None, texts)))
                 for own, text in zip(parts, texts):
-                    own.append(text if len(text) <= _LONGEST_FACT else f"{key} no. {variants.index(text) + 1}")
+                    if len(text) > _LONGEST_FACT:
+                        text = f"{key} no. {variants.index(text) + 1}" if len(variants) > 1 else f"with {key}"
+                    own += filter(None, [text])
     alone = [run.problem.title[:40] if run.is_linear and run.problem.title else run.label for run in runs]
     return [", ".join(own) or name for own, name in zip(parts, alone)]
 

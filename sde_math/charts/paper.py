@@ -5,33 +5,20 @@ from collections.abc import Sequence
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.mathtext import MathTextParser
 from matplotlib.text import Text
 from matplotlib.ticker import AutoLocator
 
+from sde_math.charts.mathematics import can_be_typeset, has_mathematics
 from sde_math.charts.style import Chart, add_legend, add_remarks
-from sde_math.common.errors import SDEMathError, quoted
+from sde_math.common.errors import SDEMathError
 from sde_math.results.choices import MM_PER_INCH, PictureOptions
 
 _POINTS = 8
-_MATHEMATICS = re.compile(r"\$(?=\S)[^$]*[^$\s]\$(?!\d)")  # which "$5 to $10" is not
-
-
-def _has_mathematics(text: str, field: str) -> bool:
-    if not _MATHEMATICS.search(text):
-        return False
-    try:
-        MathTextParser("path").parse(text)
-    except (ValueError, RecursionError):
-        raise SDEMathError(
-            f"{field}: the mathematics in {quoted(text)} cannot be typeset. Check its braces and its commands."
-        ) from None
-    return True
 
 
 def check_labels(options: PictureOptions) -> None:
     for field in ("xlabel", "ylabel"):
-        _has_mathematics(getattr(options, field) or "", field)
+        has_mathematics(getattr(options, field) or "", field)
 
 
 def finish(figure: Figure, options: PictureOptions) -> Figure:
@@ -39,10 +26,7 @@ def finish(figure: Figure, options: PictureOptions) -> Figure:
     panels = [axes for axes in figure.axes if axes.axison and axes.get_label() != "<colorbar>"]
     title = "" if options.title is None and options.size else options.title  # a paper has a caption
     if title is not None:
-        try:
-            is_math = _has_mathematics(title[:120], "title")
-        except SDEMathError:  # a title has always been free to hold any text
-            is_math = False
+        is_math = can_be_typeset(title[:120])
         heading = figure.suptitle(" ".join(title[:120].split()), parse_math=is_math, fontweight="bold")
         heading.set(in_layout=bool(title.strip()), wrap=not is_math and "$" not in title)
     if options.notes is False:
@@ -62,13 +46,13 @@ def _label(panels: Sequence[Axes], options: PictureOptions) -> None:
     if options.xlabel is not None:
         for axes in panels:
             if axes.get_xlabel():
-                axes.set_xlabel(options.xlabel, parse_math=_has_mathematics(options.xlabel, "xlabel"))
+                axes.set_xlabel(options.xlabel, parse_math=has_mathematics(options.xlabel, "xlabel"))
     if options.ylabel is not None and panels:
         labels = [label.strip() for label in re.split(r"(?<!\\);", options.ylabel)]
         if len(labels) not in (1, len(panels)):
             raise SDEMathError(f"ylabel: has {len(labels)} labels. Give one, or {len(panels)}: one for each panel.")
         for axes, label in zip(panels, labels * len(panels)):
-            axes.set_ylabel(label, parse_math=_has_mathematics(label, "ylabel"))
+            axes.set_ylabel(label, parse_math=has_mathematics(label, "ylabel"))
 
 
 def _scale(axes: Axes, name: str, log: bool | None, limits: tuple[float, float] | None) -> None:

@@ -5,18 +5,15 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from sde_math.accuracy.claimed_solution import check_solution
 from sde_math.accuracy.closed_form import ClosedForm
 from sde_math.common.arrays import Floats
 from sde_math.common.errors import SDEMathError, collecting_warnings
-from sde_math.equations.declarations import TIME
 from sde_math.equations.linear import LinearSDE
 from sde_math.equations.nonlinear import SDE
-from sde_math.formulas.calculus import Differentiator
 from sde_math.results.solution import Solution
-from sde_math.schemes.lambdified import lambdify_formulas
 from sde_math.solving.solver import solve
 
-_TIMES_CHECKED, _PATHS_CHECKED = 20, 5
 _ROUNDING = 1e-9
 
 
@@ -30,7 +27,7 @@ _exact: WeakKeyDictionary[Solution, Exact] = WeakKeyDictionary()
 
 
 def has_formulas(solution: Solution) -> bool:
-    return bool(getattr(solution.problem.equation, "is_traced", True))
+    return not isinstance(solution.problem.equation, SDE) or solution.problem.equation.is_traced
 
 
 def as_sde(equation: SDE | LinearSDE) -> SDE:
@@ -59,40 +56,15 @@ def _exact_paths(solution: Solution) -> Floats:
     scale = np.abs(sde.x0).max() or 1.0
     if not np.allclose(form.at(t0, np.zeros((sde.m, 1)))[0], sde.x0, rtol=_ROUNDING, atol=1e-14 * scale):
         raise SDEMathError("it starts from another x0.")
-    wiener = np.moveaxis(solution.w, -1, 0)
-    rows = np.unique(np.linspace(0, len(solution.t) - 1, _TIMES_CHECKED).astype(int))
-    if not _solves(sde, form, solution.t[rows], wiener[:, :_PATHS_CHECKED, rows]):
-        raise SDEMathError(f"it does not solve this equation, read as {reading_of(sde)}.")
-    return form.along(solution.t, wiener)
+    try:
+        check_solution(sde, solution.problem.exact, t0, solution.problem.run["t1"])
+    except SDEMathError:
+        raise SDEMathError(f"it does not solve this equation, read as {reading_of(sde)}.") from None
+    return form.along(solution.t, np.moveaxis(solution.w, -1, 0))
 
 
 def reading_of(sde: SDE) -> str:
     return "Itô" if sde.calculus == "ito" else "Stratonovich"
-
-
-def _solves(sde: SDE, form: ClosedForm, t: Floats, wiener: Floats) -> bool:
-    """Itô's formula at these points: a = ∂X/∂t + ½ Σ ρᵢⱼ ∂²X/∂wᵢ∂wⱼ, and B = ∂X/∂w · L."""
-    derive, system, states = Differentiator(), sde.system(), form.along(t, wiener)
-    factor = np.eye(sde.m) if sde.noise_factor is None else sde.noise_factor
-
-    def values(formulas: Any, symbols: Any = form.wiener, points: Floats = wiener) -> Any:
-        rows = lambdify_formulas(symbols, tuple(formulas), (), system.table_data).rows(*points, t, 0.0)
-        return rows.reshape(len(rows), -1)
-
-    for k, formula in enumerate(form.expressions):
-        slopes = [derive(formula, w) for w in form.wiener]
-        bends = values(derive(slope, w) for slope in slopes for w in form.wiener)
-        rate, correction = values([derive(formula, TIME)]), (factor @ factor.T).reshape(1, -1) @ bends / 2
-        found = np.vstack([rate + correction, factor.T @ values(slopes)])
-        wanted = values([system.drift[k], *system.diffusion[k]], system.symbols, states)
-        sizes = np.abs(found)
-        sizes[:1] = np.abs(rate) + np.abs(correction)
-        gaps = np.abs(found - wanted)
-        known = np.isfinite(gaps)
-        slack = _ROUNDING * (sizes + np.max(sizes, axis=1, where=known, initial=0, keepdims=True))
-        if not known.any() or (gaps > slack)[known].any():
-            return False
-    return True
 
 
 def free_parameters(equation: SDE | LinearSDE) -> dict[str, float]:

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.legend import Legend
 from matplotlib.lines import Line2D
 
+from sde_math.charts.mathematics import can_be_typeset
 from sde_math.common.files import atomic_write, check_output
 from sde_math.common.settings import PathLike
 from sde_math.schemes.catalogue import CATALOGUE
@@ -105,7 +106,7 @@ def add_legend(figure: Figure, entries: dict[str, Any]) -> Legend:
         entries.values(), entries, loc="outside lower center", ncols=columns, frameon=False, fontsize=9, columnspacing=1
     )
     for text in legend.get_texts():
-        text.set_parse_math(False)
+        text.set_parse_math(can_be_typeset(text.get_text()))
     return legend
 
 

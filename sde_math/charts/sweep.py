@@ -25,7 +25,7 @@ def _rows(sweep: Sweep, only: str | None = None) -> list[tuple[_Panel, _Panel]]:
     """What was asked for comes before the variables, of which there may be too many."""
     rows = []
     if sweep.stopped is not None and sweep.stop_time is not None and not only:
-        rows.append((_Panel("share stopped", sweep.stopped), _Panel("mean time of those stopped", sweep.stop_time)))
+        rows.append((_Panel("share stopped", sweep.stopped), _Panel("mean stop time", sweep.stop_time)))
     moments = sweep.moments()
     for name in [only] if only else (*sweep.observed, *sweep.variables):
         mean, variance = moments[name]
@@ -50,7 +50,8 @@ def draw_sweep(figure: Figure, sweep: Sweep, title: str = "", only: str | None =
     for line, panels in zip(grid, rows):
         for axes, panel in zip(line, panels):
             (_draw_lines if as_lines else _draw_map)(axes, sweep, across, panel)
-            dress(axes, across if line[0] is grid[-1, 0] else "", panel.label if as_lines else str(other))
+            label = "\n".join(panel.label.rsplit(" ", 1)) if len(rows) > 2 else panel.label  # low panels
+            dress(axes, across if line[0] is grid[-1, 0] else "", label if as_lines else str(other))
     remarks = ["Shaded: 95% confidence band of the mean."] * (as_lines and not sweep.exact)
     remarks += [f"{len(every) - len(rows)} more are in the table."] * (len(every) > len(rows))
     if as_lines:

@@ -143,7 +143,8 @@ def draw_orbits(axes: Axes, pairs: Sequence[tuple[Curve, Curve]]) -> None:
 
 def comparable(first: Solution, second: Solution) -> bool:
     """Whether two runs followed the same Wiener paths."""
-    same_grid = first.problem.run["dt"] == second.problem.run["dt"] and np.array_equal(first.t, second.t)
+    steps = {(run.problem.run["dt"], run.problem.run.get("substeps")) for run in (first, second)}
+    same_grid = len(steps) == 1 and np.array_equal(first.t, second.t)
     same_noise = first.seed == second.seed and first.given_arrays == second.given_arrays
     return same_grid and same_noise and first.is_linear == second.is_linear
 

@@ -8,7 +8,7 @@ import numpy as np
 from sde_math.checking.comparison import VISIBLE, Comparison, Finding
 from sde_math.checking.design import ENOUGH_PATHS, Design
 from sde_math.checking.estimate import ErrorEstimate
-from sde_math.checking.failures import offer_of_implicit, stable_step
+from sde_math.checking.failures import offer_of_damping, offer_of_implicit, stable_step
 from sde_math.checking.probe import Probe, Prober
 from sde_math.checking.tails import HANDFUL, Handful, handful_at_end, is_artefact, singular_place, unseen_spike
 from sde_math.checking.unseen import coarse_crossings, missed_forcing
@@ -240,5 +240,7 @@ class Check:
         sharper = self._method.sharper(min((_AIM / size) ** (1 / power), 0.5, (stable or math.inf) / run.grid.dt))
         if cause := self._singular_place(probe, comparison) if run.scheme.r > 2 else None:
             return f"{cause} Otherwise try {sharper}."
+        if damping := offer_of_damping(run, states, time, comparison.paths):
+            return f"{damping} Otherwise use {sharper}."
         offer = offer_of_implicit(run) if stable else None
         return f"Use {offer}, or else {sharper}." if offer else f"Use {sharper} or less."

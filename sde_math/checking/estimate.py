@@ -40,6 +40,8 @@ class ErrorEstimate:
     def __str__(self) -> str:
         if math.isnan(self.path):
             return f"Error at t1: unknown ({self.basis})."
+        if math.isinf(self.path):
+            return "Error at t1: too large to measure."
         parts = [f"paths {_size(self.path)} RMS"]
         if not np.isnan(self.sampling).all():
             if not np.isnan(self.mean).all():

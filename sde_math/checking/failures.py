@@ -76,12 +76,28 @@ def describe_instability(method: Method, final: Floats) -> str | None:
     )
 
 
+def _typical_rate(run: Run, sde: SDE, states: Floats, time: float, paths: Integers) -> float:
+    rates = drift_rates(sde.system(run.free), states, time, Starts.of(run).parameters_of(paths))
+    return float(np.median(np.nan_to_num(rates, posinf=0.0)))
+
+
+def offer_of_damping(run: Run, states: Floats, time: float, paths: Integers) -> str | None:
+    """For an implicit scheme that swings about what a fast part would have settled to."""
+    if not isinstance(run.equation, SDE) or run.scheme.kind != "implicit" or run.is_adaptive or run.options.theta == 1:
+        return None
+    if _typical_rate(run, run.equation, states, time, paths) * run.grid.dt <= _UNSTABLE:
+        return None
+    return (
+        f"A fast start rings for some steps. {setting('theta', 1)} damps it, but makes the fast part's variance too "
+        f"small; {setting('rtol', 0.01)} resolves it."
+    )
+
+
 def stable_step(run: Run, states: Floats, time: float, paths: Integers) -> float | None:
     """A step that resolves the drift at the states (n, paths), if the run's is too long to be stable there."""
     if not isinstance(run.equation, SDE) or not _has_step_limit(run):
         return None
-    rates = drift_rates(run.equation.system(run.free), states, time, Starts.of(run).parameters_of(paths))
-    rate = float(np.median(np.nan_to_num(rates, posinf=0.0)))
+    rate = _typical_rate(run, run.equation, states, time, paths)
     return round_down(_RESOLVED[min(run.scheme.weak_order, 2)] / rate) if rate * run.grid.dt > _UNSTABLE else None
 
 

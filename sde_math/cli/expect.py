@@ -1,6 +1,5 @@
 """sde-math expect"""
 
-import re
 from argparse import ArgumentParser, Namespace
 
 from sde_math.cli.console import showing_progress
@@ -9,7 +8,7 @@ from sde_math.cli.inputs import get_ready, problem_of
 from sde_math.cli.outputs import hand_over
 from sde_math.cli.scheduler import add_scheduler_flag, connected_client
 from sde_math.questions.expecting import expectation
-from sde_math.questions.requests import ExpectationOptions
+from sde_math.questions.requests import ExpectationOptions, with_observables
 
 
 def add_flags(command: ArgumentParser) -> None:
@@ -24,12 +23,9 @@ def run(given: Namespace) -> int:
         get_ready(given, (".csv",))
         stored = problem.run | problem.expect | ({"formula": given.written} if given.written else {})
         settings = settings_of(ExpectationOptions, stored, given)
-        written, observed = settings.get("formula"), problem.run.get("observe", {})
-        if isinstance(written, str):
-            settings["formula"] = re.sub(
-                r"\w+", lambda name: f"({observed[name[0]]})" if name[0] in observed else name[0], written
-            )
+        if isinstance(written := settings.get("formula"), str):
+            settings["formula"] = with_observables(written, problem.run.get("observe", {}))
         with connected_client(given.scheduler) as client:
             result = expectation(problem.equation, **settings, executor=client)
-    place = f"where {settings['stop']}, or else at t1" if "stop" in settings else "at t1"
+    place = f"taken when {settings['stop']} first holds, or else at t1" if "stop" in settings else "at t1"
     return hand_over(given, [f"The mean of {settings['formula']}, {place}:", result, result.method], result.save, None)

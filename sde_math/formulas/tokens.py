@@ -23,8 +23,8 @@ _SIGNS = {
     ";": ",",
     "**": "^",
     # Every sign becomes one character.
-    **dict.fromkeys(("<=", "⩽", "≦"), "≤"),
-    **dict.fromkeys((">=", "⩾", "≧"), "≥"),
+    **dict.fromkeys(("<=", "=<", "⩽", "≦"), "≤"),
+    **dict.fromkeys((">=", "=>", "⩾", "≧"), "≥"),
     **dict.fromkeys(("!=", "~=", "<>"), "≠"),
     "==": "≡",
     **dict.fromkeys(("&", "&&"), "∧"),

@@ -204,7 +204,8 @@ class ChartsWindow(QWidget):
     def _follow_chosen_run(self) -> None:
         run = self.chosen_run()
         name = f"{self._runs.name_of(run)}. " if run and len(runs_of(self._runs.curves + self._runs.trial)) > 1 else ""
-        self.error_line.setText(f"{name}{run.error}" if run and run.error else "")
+        failed = f"{count:,} of {len(run.final):,} paths failed. " if run and (count := run.failed.sum()) else ""
+        self.error_line.setText(f"{name}{failed}{run.error}" if run and run.error else "")
         self.sliders.follow(run)
 
     def _first_view(self, run: Solution) -> str:

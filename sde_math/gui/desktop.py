@@ -4,7 +4,7 @@ from PyQt5.QtCore import QEvent, QObject, QRect, Qt
 from PyQt5.QtGui import QKeyEvent, QKeySequence
 from PyQt5.QtWidgets import QAction, QApplication, QWidget
 
-_NARROWEST_CHARTS = 600
+_NARROWEST_CHARTS = 800  # what its tabs need once they are all there
 
 
 def room_for(window: QWidget) -> QRect:

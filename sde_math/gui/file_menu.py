@@ -69,6 +69,8 @@ class FileMenu(QMenu):
         except SDEMathError as error:
             self._say(" ".join([str(error), *warnings]), "error")
             return
+        if name.lower().endswith(".npz") and self._session.draft["q"].strip():
+            warnings.append("Fixed q, under More settings, now holds that run's. Clear it to let C choose again.")
         self._show_draft(displaced, f"Opened {Path(name).name}.", *warnings)
 
     def _new(self) -> None:

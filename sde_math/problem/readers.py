@@ -159,7 +159,7 @@ def formulas_from_text(text: str) -> dict[str, str]:
     """From "energy = v^2/2; abs(x)". A formula without a name is its own."""
     named = {}
     for part in filter(None, map(str.strip, re.split(r";(?![^(]*\))", text))):
-        match = re.fullmatch(r"(\w+)\s*=(?!=)(.*)", part, re.DOTALL)
+        match = re.fullmatch(r"(\w+)\s*=(?![=<>])(.*)", part, re.DOTALL)
         name, formula = match.groups() if match else (part, part)
         if name in named:
             raise SDEMathError(f"observe: {quoted(name)} is given twice. Rename one.")

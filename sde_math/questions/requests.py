@@ -98,3 +98,8 @@ class ExpectationOptions(Ensemble):
     tolerance: Annotated[
         float, Option("The error of the mean that you can accept, with 95% confidence.", read_positive, "Tolerance")
     ]
+
+
+def with_observables(formula: str, observed: Mapping[str, str]) -> str:
+    """The formula of an expectation may name those of a run."""
+    return re.sub(r"\w+", lambda name: f"({observed[name[0]]})" if name[0] in observed else name[0], formula)

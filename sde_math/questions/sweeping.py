@@ -84,9 +84,17 @@ def sweep(options: SweepOptions) -> Sweep:
         result = _summary(axes, ends, solutions, seed)
         if options.check and not result.exact:
             _warn_of_tails(result, ends, points)
-        return replace(
-            result, error=max(filter(None, errors), key=lambda e: e.path, default=None), warnings=list(warnings)
-        )
+        return replace(result, error=_largest(list(filter(None, errors)), result), warnings=list(warnings))
+
+
+def _largest(errors: list[ErrorEstimate], result: Sweep) -> ErrorEstimate | None:
+    """Each figure by itself, since they need not peak at the same value."""
+    if not errors:
+        return None
+    mean, variance = np.fmax.reduce([(error.mean, error.variance) for error in errors])
+    sampling = np.array([np.fmax.reduce(result.sampling(name), axis=None) for name in result.variables])
+    worst = max(errors, key=lambda error: error.path)
+    return replace(worst, mean=mean, variance=variance, sampling=sampling if result.paths > 1 else worst.sampling)
 
 
 def _all_at_once(base: Options, points: dict[str, Floats]) -> Solution:
@@ -147,8 +155,7 @@ def _at_corners(
         backend="numba" if whole.backend == "numba" else "numpy",
     )
     corners = _one_by_one(few, points, np.flatnonzero(is_corner).tolist()[:4], told)
-    scale = math.sqrt(few.paths / base.paths)
-    return [corner.error and replace(corner.error, sampling=scale * corner.error.sampling) for corner in corners]
+    return [corner.error for corner in corners]
 
 
 def _ends_of(solutions: list[Solution], paths: int) -> _Ends:

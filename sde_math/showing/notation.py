@@ -61,6 +61,8 @@ def term(equation: Symbolic, tree: Node, factors: Sequence[Line], *, negative: b
     """± tree · factors. A long sum is broken into lines."""
     if tree.kind == "negative":
         tree, negative = negated(tree), not negative
+    if tree.kind == "product" and tree.parts[0].kind == "negative":
+        tree, negative = replace(tree, parts=(negated(tree.parts[0]), *tree.parts[1:])), not negative
     line = formula(equation, tree)
     after = TIMES + joined(factors) if factors else same("")
     if tree.kind == "sum" and len(line.text) > WIDTH:

@@ -26,6 +26,7 @@ from sde_math.gui.models.naming import declared, declared_leniently, tree_of, un
 from sde_math.gui.models.translation import exact_of, option_value, sde_of
 from sde_math.problem.grid import Grid, read_interval
 from sde_math.questions.expecting import read_quantity
+from sde_math.questions.requests import with_observables
 
 
 @dataclass(frozen=True)
@@ -79,7 +80,11 @@ _IN_CONTEXT: dict[str, Callable[[Draft], object]] = {
     "variables": lambda draft: declared(draft.names().alone()),
     "bounds": _check_bounds,
     "values": _check_values,
-    "formula": lambda draft: read_quantity(_read_option(draft, "formula"), draft.declarations().scope, "formula"),
+    "formula": lambda draft: read_quantity(
+        with_observables(_read_option(draft, "formula"), _read_option(draft, "observe") or {}),
+        draft.declarations().scope,
+        "formula",
+    ),
     "t1": lambda draft: read_interval(_read_option(draft, "t0"), draft["t1"]),
     "dt": _grid,
     "times": lambda draft: (times := _read_option(draft, "times")) and _grid(draft).through(np.array(times)),

@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Sequence
 from weakref import WeakKeyDictionary, WeakSet
 
+import numpy as np
+
 from sde_math.charts.figures import curves_of, runs_of
 from sde_math.charts.naming import names_of
 from sde_math.charts.style import COLOURS, DASHES, Pen, numbered_pen, scheme_pen
@@ -12,6 +14,7 @@ from sde_math.gui.models.observable import Observable
 from sde_math.results.loading import load_solution
 from sde_math.results.solution import Solution
 
+_SQUASHING = 100
 _PENS = [numbered_pen(number) for number in range(len(COLOURS) * len(DASHES))]
 
 
@@ -44,7 +47,11 @@ class Runs(Observable):
 
     def add(self, solutions: Sequence[Solution]) -> None:
         for run in runs_of(self.visible):
-            if not _share_axes(run, solutions[0]) or any(_repeats(run, new) for new in solutions):
+            if (
+                not _share_axes(run, solutions[0])
+                or _went_wrong(run, solutions[0])
+                or any(_repeats(run, new) for new in solutions)
+            ):
                 for curve in self.curves:
                     curve.visible &= curve.solution is not run
         self.curves += [curve for solution in solutions for curve in curves_of(solution, "")]
@@ -118,6 +125,12 @@ def _share_axes(earlier: Solution, new: Solution) -> bool:
     """Curves of an unrelated problem are unticked, since they would squash the new ones."""
     same_frame = earlier.variables == new.variables and earlier.t[-1] == new.t[-1]
     return bool(same_frame or earlier.problem.equation == new.problem.equation)
+
+
+def _went_wrong(earlier: Solution, new: Solution) -> bool:
+    """Its warning is about to be replaced, and its curves would mislead or squash the new ones."""
+    sizes = [np.fmax.reduce(np.abs(run.mean), axis=None) for run in (earlier, new)]
+    return bool(earlier.failed.any() or (earlier.warnings and sizes[0] > _SQUASHING * sizes[1]))
 
 
 def _repeats(earlier: Solution, new: Solution) -> bool:

@@ -101,6 +101,10 @@ class Tuning:
         if not paths:
             raise SDEMathError("dt: gives too many steps to hold on the same Wiener path. Take a longer one.")
         solution = solve_problem(problem, **settings | {"paths": paths, "dw": self._increments(grid, paths)})
+        if any(solution.truncation.values()):
+            solution.warnings.append(
+                "Another dt keeps w but draws the areas within the steps anew, which moves the path."
+            )
         if paths < wanted:
             solution.warnings.append(f"At this dt the same Wiener paths fit in memory for {counted(paths, 'path')}.")
         return solution

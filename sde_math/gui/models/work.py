@@ -23,7 +23,7 @@ from sde_math.problem.options import Truncating
 from sde_math.problem.problem_file import Problem
 from sde_math.problem.readers import require_nonlinear
 from sde_math.questions.expecting import Expectation, expectation
-from sde_math.questions.requests import ExpectationOptions, SweepOptions
+from sde_math.questions.requests import ExpectationOptions, SweepOptions, with_observables
 from sde_math.questions.sweeping import sweep
 from sde_math.questions.swept import Sweep
 from sde_math.results.solution import Solution
@@ -127,4 +127,6 @@ def sweeping(draft: Draft) -> Callable[[], Sweep]:
 
 def expecting(draft: Draft) -> Callable[[], Expectation]:
     problem = problems_of(draft)[-1]
-    return partial(expectation, problem.equation, **expect_of(draft), **_settings_for(ExpectationOptions, problem))
+    question = expect_of(draft)
+    question["formula"] = with_observables(question.get("formula", ""), problem.run.get("observe", {}))
+    return partial(expectation, problem.equation, **question, **_settings_for(ExpectationOptions, problem))

@@ -44,7 +44,7 @@ class ExpectationResultPage(ResultPage):
 
     def show_expectation(self, result: Expectation, draft: Draft) -> None:
         self.expectation = result
-        place = f"where {draft['stop']}, or else at" if draft["stop"].strip() else "at"
+        place = f"taken when {draft['stop']} first holds, or else at" if draft["stop"].strip() else "at"
         self.question.setText(f"The mean of {draft['formula'][:300]}, {place} t = {draft['t1']}:")
         self.value.setText(str(result).partition(" (")[0])
         self._parts.setText(

@@ -8,7 +8,7 @@ from PyQt5.QtWidgets import QCheckBox, QLayout, QPushButton, QScrollArea, QSizeP
 
 from sde_math.gui.widgets.basics import Banner, button, chain_tabs, column, holder, info_icon, label, row, show_tooltip
 
-_WIDEST, _TALLEST = 1100, 760  # in a larger window the page is centred
+_WIDEST, _TALLEST = 1100, 960  # in a larger window the page is centred
 
 
 class Page(QWidget):

@@ -8,6 +8,7 @@ from sde_math.gui.pages.page import Page
 from sde_math.gui.widgets.basics import Banner, scrolling
 from sde_math.gui.widgets.canvas import Chart
 from sde_math.gui.widgets.dialogs import DATA_FILES, ask_for_file
+from sde_math.gui.widgets.export_dialogs import PaperDialog
 
 
 class ResultPage(Page):
@@ -16,6 +17,7 @@ class ResultPage(Page):
         super().__init__(title, "", explanation)
         self._name = name
         self._save: Callable[[Path], None] | None = None
+        self.paper: PaperDialog | None = None
         self.warnings = Banner()
         self._warning_area = scrolling(self.warnings)
 
@@ -25,7 +27,13 @@ class ResultPage(Page):
         chart.saved.connect(self.notice.say)
         chart.failed.connect(lambda message: self.notice.say(message, "error"))
         self.add_button("Save &picture…", lambda: chart.save(self._name))
+        self.add_button("&Figure for a paper…", lambda: self._make_figure(chart))
         return chart
+
+    def _make_figure(self, chart: Chart) -> None:
+        if chart.paint:
+            self.paper = self.paper or PaperDialog(self)
+            self.paper.begin(chart.paint, chart.figure)
 
     def finish(self, back: Callable[[], None]) -> None:
         """Add what comes below the result."""

@@ -81,8 +81,8 @@ class RunPage(Page):
             made.setEnabled(not running)  # they keep their place, so a double click on Run does not meet Cancel
 
     def _write(self, line: str) -> None:
-        if "q(" in line or "C = " in line:
-            self._legend.show()
+        if line == "Starting" or "q(" in line:
+            self._legend.setVisible("q(" in line)
         self.log.appendPlainText(f"{time.strftime('%H:%M:%S')}   {line}")
         self.log.moveCursor(QTextCursor.End)
 

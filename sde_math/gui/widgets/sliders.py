@@ -21,6 +21,11 @@ _HELP = (
 )
 
 
+def _shown(value: float) -> str:
+    """With as many digits as fit its box."""
+    return next((text for digits in (5, 4, 3) if len(text := f"{value:.{digits}g}") <= 7), f"{value:.2g}")
+
+
 class Sliders(QWidget):
     said = pyqtSignal(str, str)
     """A message, which may be empty, and its tone."""
@@ -66,7 +71,7 @@ class Sliders(QWidget):
         grid.setSpacing(3)
         grid.setColumnStretch(1, 1)
         for line, knob in enumerate(self.tuning.knobs if self.tuning else ()):
-            name, slider, edit = label(knob.label), QSlider(Qt.Orientation.Horizontal), QLineEdit(f"{knob.value:.5g}")
+            name, slider, edit = label(knob.label), QSlider(Qt.Orientation.Horizontal), QLineEdit(_shown(knob.value))
             name.setMaximumWidth(70)
             slider.setRange(-knob.notches, knob.notches)
             slider.setPageStep(max(knob.notches // 10, 1))
@@ -83,7 +88,7 @@ class Sliders(QWidget):
 
     def _slide(self, knob: Knob, edit: QLineEdit, notch: int) -> None:
         knob.slide(notch)
-        edit.setText(f"{knob.value:.5g}")
+        edit.setText(_shown(knob.value))
         self._moved()
 
     def _enter(self, knob: Knob, slider: QSlider, edit: QLineEdit) -> None:
@@ -93,7 +98,7 @@ class Sliders(QWidget):
         try:
             knob.enter(edit.text())
         except SDEMathError as error:
-            edit.setText(f"{knob.value:.5g}")
+            edit.setText(_shown(knob.value))
             self.said.emit(str(error), "error")
             return
         slider.blockSignals(True)
