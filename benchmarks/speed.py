@@ -50,10 +50,10 @@ def against_peers() -> None:
 
 
 def against_first_release() -> None:
-    """Each in a process of its own, in turns. It needs the git history."""
+    """Each in a process of its own, in turns, and with Numba, which that release would not take by itself."""
     script = (
         "import sde_math as sm\nsde = sm.example('test-system').equation\n"
-        f"print(min(sm.solve(sde, t1=1, seed=1, **{TOP_ORDER}).seconds for _ in range(7)))"
+        f"print(min(sm.solve(sde, t1=1, seed=1, backend='numba', **{TOP_ORDER}).seconds for _ in range(7)))"
     )
     root = Path(__file__).parents[1]
     with tempfile.TemporaryDirectory() as folder:

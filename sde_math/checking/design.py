@@ -14,7 +14,8 @@ ENOUGH_PATHS = 32
 _FIRST_PATHS, _WANTED_PATHS, _MOST_PATHS, _MANY_PATHS = 128, 256, 4096, 8192
 _SHARE_OF_RUN, _LEAST_SECONDS = 0.1, 0.09  # reference seconds, with room for a slower machine
 _TOLERABLE_SECONDS = 1.5
-_MOST_COLUMNS, _MOST_SEGMENTS, _SHORTEST_SEGMENT = 2048, 512, 4
+_LONG_RUN, _FEW_PATHS = 10_000, 4  # such runs leave the lanes empty, which segments fill
+_MOST_COLUMNS, _MOST_SEGMENTS, _LANE_SEGMENTS, _SHORTEST_SEGMENT = 2048, 512, 128, 4
 _SECONDS_FOR_A_SEGMENT, _SECONDS_FOR_A_KEY = 25e-6, 25e-9
 _MOST_VALUES, _MOST_WITNESSED = 2**23, 2**19
 
@@ -80,13 +81,14 @@ def design_for(
     halvings = (_MOST_PATHS >> shift for shift in range(_MOST_PATHS.bit_length()))
     counts = sorted({min(count, paths) for count in halvings}, reverse=True)
     for chosen in (count for count in counts if count <= wanted):
-        if (whole := design(chosen, steps)).seconds <= budget:
+        most = min(_MOST_COLUMNS / chosen, _MOST_SEGMENTS if backend == "numpy" or run.python_calls else _LANE_SEGMENTS)
+        whole, cut = design(chosen, steps), design(chosen, max(math.ceil(steps / most), _SHORTEST_SEGMENT))
+        if whole.seconds <= budget and not (steps >= _LONG_RUN and chosen < _FEW_PATHS and cut.seconds <= budget):
             if chosen > _FIRST_PATHS and paths >= _MANY_PATHS and whole.seconds > _SHARE_OF_RUN * seconds:
                 continue  # a quick run stays quick, and a second round takes more if these leave a doubt
             more = (count for count in counts if design(count, steps).seconds + whole.seconds <= budget)
             return Design(chosen, steps, 0, 1, whole.seconds, next(more, 0))
-        length = max(math.ceil(steps / min(_MOST_COLUMNS / chosen, _MOST_SEGMENTS)), _SHORTEST_SEGMENT)
-        if chosen <= _WANTED_PATHS // 2 and (cut := design(chosen, length)).seconds <= budget:
+        if chosen <= _WANTED_PATHS // 2 and cut.seconds <= budget:
             return cut
     window = steps
     while window := window * 3 // 4:

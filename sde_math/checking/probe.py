@@ -13,7 +13,7 @@ from sde_math.integrals.noise import SeededNoise, Source, Stream, numbers_of
 from sde_math.methods.method import Finer
 from sde_math.stepping.job import Job
 
-_MOST_VALUES, _MOST_POINTS, _FEWEST_POINTS, _EARLY_POINTS = 400_000, 20_000, 64, 24
+_MOST_VALUES, _MOST_POINTS, _FEWEST_POINTS, _EARLY_POINTS = 400_000, 2_500, 64, 24
 _MOST_CANDIDATES = 2**17
 _NUDGE, _TINY_NUDGE = 1e-6, 1e-10  # shares of a variable's size
 _NUDGED_PATHS = 16
