@@ -76,6 +76,8 @@ def comparisons(curves: Curves) -> None:
     }
     best = min(projected, key=projected.__getitem__)
     print_row("the same", time, f"{best}, projected", projected[best], ratio(projected[best], time))
+    same = projected[best] * (1e-4 / (error := sampled().error.path)) ** 2
+    print_row(f"the same: error {error:.1e}", time, f"{best}, projected to that error", same, ratio(same, time))
     births = sm.SDE("50 - x", [["sqrt(x)", "-sqrt(2x)", "sqrt(50)"]], 5)
     runs = [partial(sm.solve, births, t1=4, dt=0.01, paths=4_000, seed=1, areas=one) for one in ("sampled", "series")]
     (time, slow), errors = best_of(*runs, rounds=2), [run().error.path for run in runs]

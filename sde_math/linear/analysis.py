@@ -4,7 +4,6 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.linalg import matrix_balance, solve_continuous_lyapunov
 
 from sde_math.common.arrays import Floats
 from sde_math.common.errors import SDEMathError
@@ -38,6 +37,8 @@ class LinearAnalysis:
     """
 
     def __init__(self, system: LinearSDE) -> None:
+        from scipy.linalg import matrix_balance  # here, since most runs should not wait for SciPy
+
         if not isinstance(system, LinearSDE):
             raise SDEMathError(f"system: must be a LinearSDE, not {type(system).__name__}.")
         self._system = system.snapshot()
@@ -48,6 +49,8 @@ class LinearAnalysis:
 
     @cached_property
     def covariance(self) -> Floats | None:
+        from scipy.linalg import solve_continuous_lyapunov
+
         if self.stability != "stable":
             return None
         solved: Floats = solve_continuous_lyapunov(self._system.A, -self._system.F @ self._system.F.T)

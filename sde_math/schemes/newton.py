@@ -7,8 +7,6 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import sympy
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from sde_math.common.progress import checkpoint
 from sde_math.equations.system import System
@@ -76,6 +74,9 @@ def _solved(
     graph: FormulaGraph, matrix: Matrix, vector: list[Node], places: tuple[tuple[int, int], ...]
 ) -> list[Node] | None:
     """By elimination without pivoting, in an order that keeps the band narrow. None if that is too much work."""
+    from scipy.sparse import coo_array  # here, since most runs should not wait for SciPy
+    from scipy.sparse.csgraph import reverse_cuthill_mckee
+
     n = len(vector)
     pattern = coo_array(([1] * len(places), tuple(zip(*places))), shape=(n, n)).tocsr()
     order = reverse_cuthill_mckee(pattern).tolist()
