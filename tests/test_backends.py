@@ -79,7 +79,8 @@ import sys, sde_math as sm
 sde = sm.example("test-system").equation
 small = sm.solve(sde, "ito-3.0", t1=1, dt=0.2, c=4)
 small.plot()
-print(small.backend, sm.estimate(sde, t1=1, dt=0.01, paths=10**6).backend, {"numba", "PyQt5", "scipy.linalg"} & set(sys.modules))
+slow_imports = {"numba", "PyQt5", "scipy.linalg"} & set(sys.modules)
+print(small.backend, sm.estimate(sde, t1=1, dt=0.01, paths=10**6).backend, slow_imports)
 """
     assert python("-c", script)[0] == "numpy numba set()\n"
 
