@@ -8,7 +8,9 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --ed
 run: $(VENV)/with-run | system-packages
 	@$(BIN)/python main.py
 
+# Compiled first: many tests start a process, and each would do that again where bytecode is not written.
 test: $(VENV)/with-test | system-packages
+	@$(BIN)/python -m compileall -q sde_math
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 lint: $(VENV)/with-test

@@ -145,7 +145,7 @@ def test_the_memory_of_a_study_does_not_grow_with_its_paths():
         ({"schemes": ["eular"]}, ("schemes", "'euler'")),
         ({"exact": ["w1"]}, ("exact", "needs 2")),
         ({"exact": ["w3", "x1"]}, ("exact, entry 1", "w1 to w2")),
-        ({"schemes": "milstein", "q": 10**5}, ("q = 100,000", "limit")),
+        ({"schemes": "milstein", "q": 10**5, "backend": "numpy"}, ("q = 100,000", "limit")),
         ({"paths": 10**11}, ("paths", "time_limit")),
     ],
 )

@@ -28,7 +28,10 @@ def test_other_values_give_the_run_of_that_equation_and_derive_nothing_again(mon
 
 @pytest.mark.parametrize(("backend", "paths"), [("numpy", 3), ("numpy", 5000), ("numba", 5000)])
 def test_each_path_may_have_its_own(backend, paths):
-    rng, run = np.random.default_rng(1), RUN | {"q": 1, "paths": paths, "backend": backend, "workers": 2}
+    rng, run = (
+        np.random.default_rng(1),
+        RUN | {"q": 1, "paths": paths, "backend": backend, "workers": 2, "check": paths < 10},
+    )
     x0, k = rng.uniform(-1, 1, (paths, 2)), rng.uniform(1, 2, paths)
     for changes in ({"x0": x0}, {}):
         together = sm.solve(MODEL, **run, **changes, parameters={"k": k, "p": 3})
