@@ -10,7 +10,7 @@ from timing import TEST_SYSTEM, dense_system, fresh_process, print_heading, prin
 import sde_math as sm
 
 CASES = {
-    "Euler, 10⁶ paths × 1,000 steps": (lambda: TEST_SYSTEM, {"scheme": "euler", "dt": 1e-3, "paths": 10**6}),
+    "Euler, 10⁶ paths × 100 steps": (lambda: TEST_SYSTEM, {"scheme": "euler", "dt": 1e-2, "paths": 10**6}),
     "Milstein, one path × 10⁶ steps": (lambda: TEST_SYSTEM, {"scheme": "milstein", "dt": 1e-6, "q": 5}),
     "Milstein, q = 100,000": (lambda: TEST_SYSTEM, {"scheme": "milstein", "dt": 0.1, "q": 10**5, "paths": 200}),
     "order 1.5, auto": (lambda: TEST_SYSTEM, {"scheme": "ito-1.5", "dt": 0.01, "paths": 5000}),
