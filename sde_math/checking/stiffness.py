@@ -7,7 +7,7 @@ from sde_math.common.arrays import Floats
 from sde_math.equations.nonlinear import SDE
 from sde_math.error_analysis.stiffness import with_jacobian
 from sde_math.problem.run import Run
-from sde_math.schemes.lambdified import lambdify_formulas
+from sde_math.schemes.calling import drift_at
 from sde_math.stepping.starts import Starts
 
 _MANY_STEPS = 5_000
@@ -26,9 +26,8 @@ def describe_stiffness(run: Run, final: Floats, steps: float) -> str | None:
     ):
         return None
     system, span, paths = run.equation.system(run.free), run.grid.span, np.arange(min(len(final), _PATHS))
-    drift = lambdify_formulas(system.symbols, system.drift, system.free, system.table_data)
     state, parameters = final[paths].T, Starts.of(run).parameters_of(paths)
-    jacobians = with_jacobian(lambda x: drift.rows(*x, run.grid.t1, 0.0, *parameters), state)[1]
+    jacobians = with_jacobian(lambda x: drift_at(system, x, run.grid.t1, parameters), state)[1]
     rates = np.linalg.eigvals(np.nan_to_num(jacobians, posinf=0.0, neginf=0.0))
     fast = float(np.max(-rates.real - np.abs(rates.imag), axis=1).min())
     if fast * span / steps < _NEAR_THE_LIMIT:
@@ -37,7 +36,7 @@ def describe_stiffness(run: Run, final: Floats, steps: float) -> str | None:
     slow = float(np.where(sizes > 1e-8 * fast, sizes, np.inf).min(axis=1).max())  # what is conserved has no time scale
     # An input's own rate, from its second differences over its first.
     times = np.linspace(run.grid.t0, run.grid.t1, _TIMES)[:, None] + np.arange(3) / fast
-    forcing = drift.rows(*state[:, 0], times, 0.0, *parameters[:, 0])
+    forcing = drift_at(system, state[:, 0], times, parameters[:, 0])
     first, second = (np.nansum(np.abs(np.diff(forcing, order))[..., 0]) for order in (1, 2))
     slow = max(min(slow, fast * second / first) if first else slow, 1 / span)
     if fast < _STIFF * slow:

@@ -107,7 +107,7 @@ class CalledCoefficients:
         return total
 
 
-def drift_at(system: System, x: Floats, time: float, parameters: Floats) -> Floats:
+def drift_at(system: System, x: Floats, time: float | Floats, parameters: Floats) -> Floats:
     """Of any equation, at the states (n, …). NaN where it has no value."""
     if not system.functions:
         formulas = lambdify_formulas(system.symbols, system.drift, system.free, system.table_data)
