@@ -1,6 +1,6 @@
 """The speed of fixed work on the test system, with default settings.
 
-python benchmarks/speed.py [peers] [release] [workers] [scaling]
+python benchmarks/speed.py [peers] [release] [workers] [scaling] [extras]
 """
 
 import subprocess
@@ -85,10 +85,30 @@ def scaling() -> None:
         print_row(name, *best_of(ours(middle, sde), ours(middle, sde, backend="numpy"), rounds=1))
 
 
+def extras() -> None:
+    print_heading("work", "seconds", "beside", "its seconds")
+    for work, settings in (("Euler", EULER), ("one path", ONE_PATH), ("order 3.0", TOP_ORDER | {"dt": 1 / 256})):
+        checked, plain = best_of(ours(settings), ours(settings, check=False), rounds=3)
+        print_row(f"{work}, with its error estimate", checked, "without", plain)
+    sde, run = sm.parse("dx = (k*x - x^3) dt + 0.5 dW; x(0) = 1; k = 1"), {"t1": 10, "dt": 0.01, "seed": 1}
+    swept, one = best_of(
+        partial(sm.sweep, sde, {"k": "0:2:200"}, paths=100, **run),
+        partial(sm.solve, sde, paths=20_000, **run),
+        rounds=3,
+    )
+    print_row("a sweep of 200 values × 100 paths × 1,000 steps", swept, "one run of 20,000 paths", one)
+
+
 def main() -> None:
     print_machine("numba", "diffrax", "jax", "sdeint")
     warm_up()
-    parts = {"peers": against_peers, "release": against_first_release, "workers": two_workers, "scaling": scaling}
+    parts = {
+        "peers": against_peers,
+        "release": against_first_release,
+        "workers": two_workers,
+        "scaling": scaling,
+        "extras": extras,
+    }
     for name in sys.argv[1:] or parts:
         parts[name]()
 
