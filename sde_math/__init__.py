@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from sde_math.files.loading import load_solution as load_solution
     from sde_math.files.problem_file import load_problem as load_problem
     from sde_math.model.linear_sde import LinearSDE as LinearSDE
+    from sde_math.model.matrices import diagonal as diagonal
     from sde_math.model.sde import SDE as SDE
     from sde_math.model.text.parse import parse as parse
     from sde_math.noise.integrals.approximation import iterated_integrals as iterated_integrals

@@ -28,7 +28,7 @@ from sde_math.noise.stream import SeededNoise, read_seed
 from sde_math.problem.declaring import taking
 from sde_math.problem.options import Options, option_name
 from sde_math.problem.run import Run, read_run
-from sde_math.schemes.catalogue import CATALOGUE, FUNCTION_SCHEMES
+from sde_math.schemes.catalogue import CATALOGUE, function_schemes
 from sde_math.solver.plan import Plan, make_plan
 from sde_math.solver.resources import TooCostly, seconds_here
 from sde_math.solver.traced import true_to_functions
@@ -103,7 +103,7 @@ def _study(options: StudyOptions, paths: int, most_seconds: float = math.inf) ->
     """The study, and the reference seconds that its paths take."""
     sde, names, seed = options.sde, list(options.schemes), options.seed or 0
     if not sde.is_traced and names == list(StudyOptions.schemes):
-        names = list(FUNCTION_SCHEMES)
+        names = list(function_schemes(sde.system()))
     closed_form = None if options.exact is None else ClosedForm(sde, options.exact)
 
     def run_of(scheme: str, dt: float) -> Run:

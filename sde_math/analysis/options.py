@@ -1,5 +1,6 @@
 """The arguments of `convergence`, `advise`, `sweep` and `expectation`."""
 
+import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
@@ -15,9 +16,9 @@ from sde_math.model.formulas.shapes import read_vector
 from sde_math.model.sde import SDE
 from sde_math.problem import readers
 from sde_math.problem.declaring import Option
-from sde_math.problem.options import AnyEquation, Ensemble, Interval, SchemeName, Stepping, Truncating
+from sde_math.problem.options import AnyEquation, Ensemble, Interval, Options, SchemeName, Stepping, Truncating
 from sde_math.problem.readers import list_from_text, list_to_text, read_numbers, require_nonlinear, whole
-from sde_math.schemes.catalogue import SCHEMES, read_scheme
+from sde_math.schemes.catalogue import FUNCTION_SCHEMES, SCHEMES, read_scheme
 
 OVERRULED = ("c", "q", "area_terms", "substeps", "rtol", "atol")
 """The options that advice replaces, apart from the scheme and dt."""
@@ -98,6 +99,14 @@ class StudyOptions(Truncating):
             "Use exact integrals",
         ),
     ] = False
+
+    @property
+    def operations_to_trace(self) -> float:
+        if list(self.schemes) == list(
+            StudyOptions.schemes
+        ):  # without formulas, a study takes the schemes for functions
+            return super().operations_to_trace
+        return math.inf if set(self.schemes) - set(FUNCTION_SCHEMES) else 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -185,6 +194,10 @@ class SweepOptions(Stepping):
         ),
     ]
     scheme: SchemeName = None
+
+    @property
+    def operations_to_trace(self) -> float:
+        return self.as_kind(Options, equation=self.sde).operations_to_trace
 
 
 @dataclass(frozen=True, eq=False)

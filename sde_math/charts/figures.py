@@ -21,6 +21,7 @@ from sde_math.problem.options import option_name
 from sde_math.solver.solution import Solution
 
 _OVERVIEW = [PLAIN_VIEWS[name] for name in ("trajectories", "mean", "variance")]
+_MOST_VARIABLES = 500
 Remarks = list[str]
 
 
@@ -42,8 +43,20 @@ class _NothingToShow(Exception):
     """Its message is shown instead of the chart."""
 
 
-def curves_of(solution: Solution, run_label: str) -> list[Curve]:
-    return [Curve(solution, series, run_label, numbered_pen(0)) for series in solution.series()]
+def _stride(solution: Solution) -> int:
+    """No picture can show more variables than it has pixels. An odd stride shows both kinds, if two alternate."""
+    return -(-solution.problem.equation.n // _MOST_VARIABLES) | 1
+
+
+def curves_of(solution: Solution, run_label: str, *, thinned: bool = True) -> list[Curve]:
+    shown = solution.series(_stride(solution) if thinned else 1)
+    return [Curve(solution, series, run_label, numbered_pen(0)) for series in shown]
+
+
+def _thinning_remark(curves: Sequence[Curve]) -> str:
+    if not curves or (stride := _stride(curves[-1].solution)) == 1 or len(curves) < _MOST_VARIABLES / 3:
+        return ""
+    return f"One in every {stride:,} of the {curves[-1].solution.problem.equation.n:,} variables is shown."
 
 
 def runs_of(curves: Sequence[Curve]) -> list[Solution]:
@@ -65,7 +78,7 @@ def draw(figure: Figure, curves: Sequence[Curve], selection: Selection, title: s
     except _NothingToShow as reason:
         add_message(figure.subplots(), str(reason))
         remarks = []
-    add_remarks(figure, *remarks)
+    add_remarks(figure, *remarks, _thinning_remark(curves))
 
 
 def redraw_lines(figure: Figure, curves: Sequence[Curve], selection: Selection) -> bool:

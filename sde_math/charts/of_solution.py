@@ -25,7 +25,7 @@ def solution_figure(
         known = [*declarations(PictureOptions), "view", "only", "noise_free"]
         raise SDEMathError(f"{name}: is not an argument of plot. {suggestion(name, known)}")
     options, view = PictureOptions(**picture), view and choose(view, VIEWS, "view")
-    by_name = {curve.name: curve for curve in curves_of(solution, solution.label)}
+    by_name = {curve.name: curve for curve in curves_of(solution, solution.label, thinned=only is None)}
     curves = [by_name[name] for name in chosen_names(only, list(by_name))]
     selection = Selection(
         view or first_view(curves),

@@ -13,11 +13,11 @@ from sde_math.charts.views import Curve, add_over_time, bin_edges, has_moments, 
 from sde_math.common.arrays import Floats, Integers
 from sde_math.files.export import quantiles
 
-_MOST_TIMES, _MOST_NAMES = 600, 8
+_MOST_TIMES, _MOST_CELLS = 600, 120_000
 
 
-def _rows(t: Floats) -> Integers:
-    return np.unique(np.linspace(0, len(t) - 1, _MOST_TIMES).astype(int))
+def _rows(t: Floats, most: int = _MOST_TIMES) -> Integers:
+    return np.unique(np.linspace(0, len(t) - 1, most).astype(int))
 
 
 def _edges(t: Floats) -> Floats:
@@ -53,7 +53,7 @@ def draw_density(axes: Axes, curves: Sequence[Curve]) -> None:
 def draw_heat_maps(figure: Figure, curves: Sequence[Curve]) -> None:
     """Draw one run, with a row for each variable."""
     t, names = curves[0].solution.t, [curve.name for curve in curves]
-    rows, maps = _rows(t), {}
+    rows, maps = _rows(t, min(_MOST_CELLS // len(curves) + 2, _MOST_TIMES)), {}
     if has_trajectories(curves[0]):
         maps["first path"] = [curve.series.trajectories[0, rows] for curve in curves]
     if all(map(has_moments, curves)):
@@ -62,9 +62,10 @@ def draw_heat_maps(figure: Figure, curves: Sequence[Curve]) -> None:
     if not maps:
         maps["first path"] = [curve.series.mean[rows] for curve in curves]  # the mean of one path is that path
     panels = figure.subplots(len(maps), sharex=True, squeeze=False)[:, 0]
-    ticks = [int(k) for k in MaxNLocator(_MOST_NAMES, integer=True).tick_values(0, len(names)) if 0 <= k < len(names)]
+    labels = {row: name.replace("$", r"\$") for row, name in enumerate(names)}
     for axes, (label, values) in zip(panels, maps.items()):
         across, up = _edges(t[rows]), np.arange(len(names) + 1) - 0.5
         add_colour_bar(axes, axes.pcolormesh(across, up, drawable(np.array(values)), rasterized=True), label)
         dress(axes, "t" if axes is panels[-1] else "", "")
-        axes.set_yticks(ticks, [names[k] for k in ticks], parse_math=False)
+        axes.yaxis.set_major_locator(MaxNLocator("auto", integer=True))
+        axes.yaxis.set_major_formatter(lambda row, _: labels.get(row, ""))

@@ -98,7 +98,10 @@ class NumpyBackend:
         return outputs
 
     def summarise(self, states: Floats, means: Floats, squares: Floats) -> None:
-        """Fill in the mean over the last axis, and the sum of squared deviations from it."""
+        """Fill in the mean over the last axis, and the sum of squared deviations from it. Both start at 0."""
+        if states.shape[2] == 1:
+            means[:] = states[:, :, 0]
+            return
         means[:] = states.mean(axis=2)
         deviations = states - means[:, :, None]
         squares[:] = np.einsum("tnp,tnp->tn", deviations, deviations)

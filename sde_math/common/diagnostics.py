@@ -38,6 +38,7 @@ Kind = Literal[
     "slow_run",
     "step_bias",
     "stiff",
+    "storage_reduced",
     "table_range",
     "title",
     "truncation",

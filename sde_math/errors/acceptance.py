@@ -8,6 +8,7 @@ import numpy as np
 
 from sde_math.common.arrays import Floats
 from sde_math.errors.design import ENOUGH_PATHS
+from sde_math.errors.estimate import with_floor
 from sde_math.errors.reruns import Reruns
 from sde_math.errors.richardson import STOP_TIME, Richardson
 from sde_math.problem.run import Run
@@ -72,7 +73,10 @@ def worst_of(errors: list[MeasuredErrors]) -> MeasuredErrors:
 def measured_errors(run: Run, reruns: Reruns, compared: Richardson, start: Floats) -> MeasuredErrors:
     """`start` are the means of the variables and observables at t0. The sampling errors are those of the whole run."""
     n, spreads, is_saved = run.equation.n, compared.spreads(start), compared.pairs.is_saved
+    spreads[:n] = with_floor(spreads[:n]) if run.is_large else spreads[:n]
     gaps = compared.distances / spreads[:n, None]
+    if run.is_large:  # among so many variables, chance alone would make some look bad
+        gaps = np.sqrt(np.mean(gaps**2, axis=1, keepdims=True))
     worst = np.sort(gaps[is_saved].max(axis=(0, 1)))[::-1]
     # A few paths may go astray, if together they move no mean by 1% of the spread or by half of its standard error.
     unseen = np.sum(np.cumsum(worst) < len(worst) * max(_PATH_ERROR, 0.5 / run.paths**0.5))

@@ -20,15 +20,16 @@ from sde_math.errors.blind_spots import missed_forcing, pushed_beyond_clamp
 from sde_math.errors.design import ENOUGH_PATHS, Design
 from sde_math.errors.estimate import ErrorEstimate, sampling_only
 from sde_math.errors.finished import Finished
+from sde_math.errors.large_systems import LargeDesign, compare_cheaply
 from sde_math.errors.reruns import PairedPaths, Reruns
 from sde_math.errors.richardson import STOP_TIME, Change, Finding, Richardson
 from sde_math.errors.stability import find_stiffness
-from sde_math.errors.step_warnings import warn_of_step
+from sde_math.errors.step_warnings import magnifies_changes, warn_of_step
 from sde_math.errors.tail_warnings import heavy_tail, outliers_of_scheme
 from sde_math.errors.truncation import TruncationChoice
 from sde_math.integrator.integrator import Dynamics
 from sde_math.problem.options import setting
-from sde_math.schemes.traits import Traits
+from sde_math.schemes.traits import REFINEMENT, Traits
 
 _CERTAIN = 20  # effective paths, which give the error to about ±11%
 _FORGOTTEN = 0.3  # the factor by which a small change has grown
@@ -57,7 +58,7 @@ class Check:
         return error
 
     def _estimate(self, design: Design | None, finer: Dynamics | None, tried: PairedPaths | None) -> ErrorEstimate:
-        blank = sampling_only(self._outcome, self._n)
+        blank = sampling_only(self._outcome, self._finished.sizes)
         if not self._outcome.alive[-1]:
             return replace(blank, basis="every path failed")
         if (
@@ -73,29 +74,62 @@ class Check:
                 return replace(blank, basis="it was not estimated, because that would take too long")
             return replace(blank, path=path, basis="predicted from a pilot run")
         reruns = Reruns(self._run, self._job, finer, self._traits, self._truncation)
+        if isinstance(design, LargeDesign):
+            if error := self._of_large_system(reruns, design, blank):
+                return error
+            design = Design(min(design.paths, ENOUGH_PATHS), self._run.grid.steps, 0, 1, 0.0)
         compared = Richardson(tried, self._traits.order, self._n) if tried else self._compare(reruns, design)
         if not len(compared.paths):
             issue(heavy_tail(self._finished) if self._is_trusted else None)
             return replace(blank, basis="the paths that were run again on shorter steps failed")
         path, basis = self._path_error(compared, design)
         chaos = self._warn(reruns, compared, design) if self._is_trusted else None
-        if chaos:
-            basis += f"; chaotic: after t = {compared.pairs.times[chaos.row]:.3g} only statistics are valid"
+        shares = blank.shares._replace(path=self._finished.path_share(compared.path_errors[-1]))
+        error = replace(blank, path=path, basis=basis, shares=shares)
+        return self._completed(error, reruns, compared, chaos.row if chaos else None, is_whole=design.is_whole)
+
+    def _of_large_system(self, reruns: Reruns, design: LargeDesign, blank: ErrorEstimate) -> ErrorEstimate | None:
+        """None if the error may be visible. Only whole paths on shorter steps can then say what is wrong."""
+        finished = self._finished
+        compared, growth, basis, doubt = compare_cheaply(finished, reruns, design, self._traits.order)
+        if doubt is not None and self._is_trusted:
+            is_alone = self._run.paths == len(compared.paths) == 1 and compared.pairs.is_predicted
+            if not (is_alone and magnifies_changes(finished, reruns, compared.pairs, doubt)):
+                return None
+            growth = REFINEMENT**self._traits.order.strong  # paths that have separated are as far apart at any step
+        elif not len(compared.paths):
+            return replace(blank, basis="the paths that were run again failed")
+        elif self._is_trusted and compared.in_statistics(self._outcome.mean[0]):
+            return None
+        issue(heavy_tail(finished) if self._is_trusted else None)
+        shares = blank.shares._replace(path=growth * finished.path_share(compared.path_errors[-1]))
+        error = replace(blank, path=growth * compared.path_error, basis=basis, shares=shares)
+        if growth > 1 and doubt is None:  # the end of a path does not show its biases
+            return replace(error, shares=shares._replace(bias=0.0, uncertainty=shares.path))
+        return self._completed(
+            error, reruns, compared, doubt if self._is_trusted else None, is_whole=not self._job.rows.can_stop
+        )
+
+    def _completed(
+        self, error: ErrorEstimate, reruns: Reruns, compared: Richardson, chaos: int | None, *, is_whole: bool
+    ) -> ErrorEstimate:
+        """Add the biases. If the system is chaotic, `chaos` is the row at which the paths separate."""
+        is_chaotic, shares, sizes = chaos is not None, error.shares, self._finished.sizes
+        if chaos is not None:
+            basis = f"{error.basis}; chaotic: after t = {compared.pairs.times[chaos]:.3g} only statistics are valid"
             basis += f", and only {setting('backend', self._finished.backend)} repeats this path" * (
                 self._run.paths == 1
             )
-        sizes = self._finished.sizes
-        shares = blank.shares._replace(path=float(np.max(compared.path_errors[-1] / sizes)))
-        error = replace(blank, path=path, basis=basis, shares=shares, doubt="chaos" if chaos else None)
-        if self._job.rows.can_stop and not design.is_whole:
-            return replace(error, basis=f"{basis}; checking the stop would take too long")
-        if chaos and not design.is_whole:  # segments carry an error on linearly, which fails once it is large
+            error = replace(error, basis=basis, doubt="chaos")
+        if self._job.rows.can_stop and not is_whole:
+            return replace(error, basis=f"{error.basis}; checking the stop would take too long")
+        if is_chaotic and not is_whole:  # segments carry an error on linearly, which fails once it is large
             return error
         if len(compared.paths) < min(self._run.paths, _FEWEST_FOR_BIAS) and not self._run.is_deterministic:
             # A mean is off by no more than the paths are.
-            return error if chaos else replace(error, shares=shares._replace(bias=0.0, uncertainty=shares.path))
+            return error if is_chaotic else replace(error, shares=shares._replace(bias=0.0, uncertainty=shares.path))
         # Paths that have separated differ by chance, which averages out over time.
-        moments = compared.changes_from(chaos.row) if chaos else self._moments(reruns, compared, sizes)
+        moments = self._moments(reruns, compared, sizes) if chaos is None else compared.changes_from(chaos)
         stop_time = compared.stop_changes.get(STOP_TIME) if can_judge_stop(self._run, compared) else None
         return with_biases(error, self._run, moments, stop_time, sizes)
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from sde_math.common.arrays import Integers
 from sde_math.integrator.cost import Cost
-from sde_math.integrator.job import Checkpoints
+from sde_math.integrator.job import Checkpoints, Job
 from sde_math.problem.run import Run
 from sde_math.schemes.traits import REFINEMENT
 
@@ -49,10 +49,11 @@ class Design:
         """The first point of each segment."""
         return (self.first + np.arange(self.count)) * self.length
 
-    def checkpoints(self, rows: int) -> Checkpoints:
-        """More paths are stored than are run again, so that they can be chosen once their ends are known."""
-        stored = max(min(_MOST_STORED // (self.count * rows), _MOST_PATHS), self.paths)
-        return Checkpoints(self.starts, 0 if self.is_whole else stored)
+    def recording(self, job: Job) -> Job:
+        """The run's job, which also stores what this design needs."""
+        # More paths are stored than are run again, so that they can be chosen once their ends are known.
+        stored = max(min(_MOST_STORED // (self.count * job.rows.count), _MOST_PATHS), self.paths)
+        return replace(job, checkpoints=Checkpoints(self.starts, 0 if self.is_whole else stored))
 
 
 def seconds_of_pairs(cost: Cost, backend: str, steps: int, paths: int) -> float:

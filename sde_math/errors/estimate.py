@@ -14,6 +14,7 @@ from sde_math.integrator.statistics import Outcome
 ROUGH = 0.25
 """An error above this share of the solution's size is no longer called accurate."""
 _SMALLEST_PERCENT = 1e-4
+_NEGLIGIBLE = 1e-3  # of the mean size
 _UNRELIABLE = ("failed_paths", "unstable", "step_bias", "path_error", "missed_forcing", "heavy_tail", "coarse_stop")
 
 
@@ -151,23 +152,31 @@ def with_doubt(error: ErrorEstimate, warnings: Iterable[Diagnostic]) -> ErrorEst
 
 def ranges_of(mean: Floats, variance: Floats) -> Floats:
     """The range of each variable, from its moments (T, n). A small share of it is not lost in rounding."""
-    ranges = np.maximum(np.ptp(mean, axis=0) / 2, 2 * np.sqrt(variance.max(axis=0)))
-    sizes = np.nan_to_num(np.maximum(ranges, 1e-4 * np.abs(mean).max(axis=0)), posinf=0.0)
+    low, high = mean.min(axis=0), mean.max(axis=0)
+    ranges = np.maximum((high - low) / 2, 2 * np.sqrt(variance.max(axis=0)))
+    sizes = np.nan_to_num(np.maximum(ranges, 1e-4 * np.maximum(high, -low)), posinf=0.0)
     return np.where(sizes > 0, sizes, 1.0)
 
 
-def sizes_of(outcome: Outcome, n: int) -> Floats:
+def sizes_of(outcome: Outcome, ranges: Floats) -> Floats:
     """What a verdict's percentages refer to: each variable's RMS size at t1, or half its range if that is larger."""
-    mean, variance = outcome.mean[:, :n], outcome.variance[:, :n]
-    sizes: Floats = np.fmax(np.hypot(mean[-1], np.sqrt(variance[-1])), ranges_of(mean, variance) / 2)
+    n = len(ranges)
+    sizes: Floats = np.fmax(np.hypot(outcome.mean[-1, :n], np.sqrt(outcome.variance[-1, :n])), ranges / 2)
     return sizes
 
 
-def sampling_only(outcome: Outcome, n: int) -> ErrorEstimate:
+def with_floor(sizes: Floats) -> Floats:
+    """For a large system, in which some variables are nearly always too small to matter, as ahead of a front."""
+    floored: Floats = np.maximum(sizes, _NEGLIGIBLE * np.nan_to_num(sizes, posinf=0.0).mean())
+    return floored
+
+
+def sampling_only(outcome: Outcome, sizes: Floats) -> ErrorEstimate:
     """An estimate in which only the sampling error is known yet."""
+    n = len(sizes)
     alive, unknown = int(outcome.alive[-1]), np.full(n, np.nan)
     sampling = Z95 * np.sqrt(outcome.variance[-1, :n] / alive) if alive > 1 else unknown
-    share = float(np.max(sampling / sizes_of(outcome, n)))
+    share = float(np.max(sampling / sizes))
     shares = Shares(sampling=share if share > ROUNDING else math.nan)  # equal paths differ from their mean by rounding
     return ErrorEstimate(math.nan, unknown, unknown, sampling, "", shares=shares)
 

@@ -9,7 +9,7 @@ import numpy as np
 from sde_math.common.arrays import ROUNDING, Floats
 from sde_math.common.diagnostics import Diagnostic, issue, warn
 from sde_math.common.wording import round_down, worded
-from sde_math.errors.estimate import ErrorEstimate, Shares, sampling_only, sizes_of
+from sde_math.errors.estimate import ErrorEstimate, Shares, ranges_of, sampling_only, sizes_of
 from sde_math.errors.richardson import VISIBLE
 from sde_math.errors.stability import ACCURATE, RESOLVED
 from sde_math.integrator.statistics import Outcome
@@ -22,7 +22,7 @@ def error_of_exact_steps(run: Run, outcome: Outcome, mean_error: Floats, *, is_t
     """`mean_error` (T, n) is the change in the means if the input were integrated instead of held."""
     n = run.equation.n
     mean, lost = outcome.mean[:, :n], np.abs(mean_error)
-    blank = sampling_only(outcome, n)
+    blank = sampling_only(outcome, sizes := sizes_of(outcome, ranges_of(mean, outcome.variance[:, :n])))
     heights = np.maximum(np.ptp(mean + mean_error, axis=0), np.ptp(mean, axis=0))
     changes = np.nan_to_num(lost / np.maximum(heights, ROUNDING * np.abs(mean).max(axis=0)))
     if is_trusted and changes.max() > VISIBLE:
@@ -50,7 +50,7 @@ def error_of_exact_steps(run: Run, outcome: Outcome, mean_error: Floats, *, is_t
         return replace(blank, basis="the steps are too long for the stop")
     basis = "from holding u over each step" if lost.any() else "each step is drawn from its exact distribution"
     sampling = np.zeros(n) if run.has_exact_moments else blank.sampling
-    share = float(np.max(lost[-1] / sizes_of(outcome, n)))
+    share = float(np.max(lost[-1] / sizes))
     bias = math.nan if run.options.stop else share
     shares = Shares(share, bias, 0.0, math.nan if run.has_exact_moments else blank.shares.sampling)
     observed = dict.fromkeys(run.options.observe or (), math.nan if lost.any() or run.options.stop else 0.0)

@@ -34,7 +34,7 @@ def find_failure(run: Run, traits: Traits, outcome: Outcome) -> Diagnostic | Non
         return _failed_paths(run, traits, outcome.first_failure, run.paths - int(outcome.alive[-1]))
     if traits.has_step_limit and (instability := _instability(run, outcome.ends[: run.equation.n].T)):
         return instability
-    if not np.isfinite(outcome.variance[:, : run.equation.n]).all():
+    if not np.isfinite(outcome.spread[:, : run.equation.n]).all():
         sentence = "The solution grows so large that its variance overflows."
         return Diagnostic(sentence, "unstable", dt=run.grid.dt)
     return None

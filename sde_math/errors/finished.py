@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from sde_math.common.arrays import Floats
-from sde_math.errors.estimate import ranges_of, sizes_of
+from sde_math.errors.estimate import ranges_of, sizes_of, with_floor
 from sde_math.errors.heavy_tails import singular_place
 from sde_math.errors.richardson import Richardson
 from sde_math.integrator.job import Job
@@ -37,11 +37,17 @@ class Finished:
 
     @cached_property
     def ranges(self) -> Floats:
-        return ranges_of(self.outcome.mean[:, : self.n], self.outcome.variance[:, : self.n])
+        return ranges_of(self.outcome.mean[:, : self.n], self.outcome.spread[:, : self.n])
 
     @cached_property
     def sizes(self) -> Floats:
-        return sizes_of(self.outcome, self.n)
+        sizes = sizes_of(self.outcome, self.ranges)
+        return with_floor(sizes) if self.run.is_large else sizes
+
+    def path_share(self, errors: Floats) -> float:
+        """The errors (n,) as a share of the sizes: the largest, or for a large system their root mean square."""
+        shares = errors / self.sizes
+        return float(np.sqrt(np.mean(shares**2)) if self.run.is_large else shares.max())
 
     def time(self, point: int | np.integer) -> float:
         return float(self.run.grid.times(np.array(point)))

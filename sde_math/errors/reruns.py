@@ -10,17 +10,19 @@ from sde_math.common.arrays import Flags, Floats, Integers
 from sde_math.errors.design import Design
 from sde_math.errors.truncation import TruncationChoice
 from sde_math.integrator.coupling import CoupledRuns
-from sde_math.integrator.grid import Grid, Segments
+from sde_math.integrator.grid import Grid, PiecewiseGrid, Segments
 from sde_math.integrator.integrator import Dynamics
 from sde_math.integrator.job import Checkpoints, Job, Layout
 from sde_math.integrator.parallel import Workers
 from sde_math.noise.brownian import Areas
 from sde_math.noise.integrals.families import LEVY
 from sde_math.noise.stream import SeededNoise, Stream
+from sde_math.noise.summing import SummingPath
 from sde_math.problem.run import Run
 from sde_math.schemes.traits import REFINEMENT, Traits
 
 _MOST_VALUES, _MOST_POINTS, _FEWEST_POINTS, _EARLY_POINTS = 400_000, 2_500, 64, 24
+_MOST_VALUES_IF_WIDE = 2**21
 _MOST_CANDIDATES = 2**17
 _NUDGE, _TINY_NUDGE = 1e-6, 1e-10  # shares of a variable's size
 _NUDGED_PATHS = 16
@@ -44,6 +46,8 @@ class PairedPaths:
     """By how much a small change at the first point has grown, shape (M, P), if that is known already."""
     stop_times: tuple[Floats, Floats] | None = None
     """On both steps, if whole paths were run and they can stop. A path that did not stop has an infinite time."""
+    is_predicted: bool = False
+    """True if `finer` was not run, but predicted from longer steps with the scheme's strong order."""
 
 
 class Followed(NamedTuple):
@@ -84,14 +88,28 @@ class Reruns:
         states = self._follow(self._job.starts.states(paths), paths, 0 * paths, points, 0 * points, finer)
         return Followed(states[:, rows.shown].copy(), rows.stop_times(states[-1], self._job.grid.t1))
 
+    def finer_from(self, state: Floats, first: int, points: Integers) -> Floats:
+        """Run the first paths on shorter steps, from their `state` at the point `first`. Shape (M, v, P)."""
+        paths = np.arange(state.shape[1])
+        return self._follow(state, paths, 0 * paths + first, points - first, 0 * points, True)[:, self._job.rows.shown]
+
+    def longer(self, paths: int, points: Integers) -> Floats:
+        """Run the first paths on longer steps, whose ends must include the points. Shape (M, v, P)."""
+        job, steps = self._job, self._job.grid.steps
+        grid = PiecewiseGrid.of(job.grid.times(np.append(np.arange(0, steps, REFINEMENT), steps)))
+        checkpoints = Checkpoints(-(-points // REFINEMENT), paths)
+        rerun = replace(job, dynamics=self._finer, grid=grid, paths=range(paths), checkpoints=checkpoints, resumed=None)
+        summed = job.noise.on_long_steps() if isinstance(job.noise, SummingPath) else None
+        coupled = CoupledRuns(summed, grid) if summed else CoupledRuns(self._run.noise, job.grid)
+        outcome = coupled.run(replace(rerun, keep=0, save_every=steps + 1), Workers())
+        return outcome.checkpoints.transpose(1, 2, 0)[:, job.rows.shown]
+
     def growth(self, pairs: PairedPaths, sizes: Floats) -> Floats:
         """How much a small change of the start grows, in units of the variables' `sizes`. Shape (M, some paths)."""
         if pairs.growth is not None:
             return pairs.growth
         paths, n = pairs.paths[:_NUDGED_PATHS], len(sizes)
-        state = self._job.starts.states(paths)
-        for variable, direction in enumerate(_any_direction(n)):
-            state[self._job.rows.carrying(variable)] += _TINY_NUDGE * direction * sizes[variable]
+        state = self._job.rows.moved(self._job.starts.states(paths), _TINY_NUDGE * _any_direction(n) * sizes)
         moved = self._follow(state, paths, 0 * paths, pairs.points, 0 * pairs.points, False)
         change = (moved[:, :n] - pairs.coarse[:, :n, : len(paths)]) / sizes[:, None]
         growth: Floats = np.linalg.norm(change, axis=1) / _TINY_NUDGE
@@ -140,14 +158,15 @@ class Reruns:
     def _points(self, after: int, columns: int) -> Integers:
         """The saved points beyond `after`, thinned out if they are very many, and some evenly spaced points."""
         saved = self._run.saved_points[self._run.saved_points > after]
-        most = np.clip(_MOST_VALUES // (columns * self._job.rows.shown.stop), _FEWEST_POINTS, _MOST_POINTS)
-        stride = -(-len(saved) // most)
-        even = np.linspace(after + 1, self._job.grid.steps, _FEWEST_POINTS).astype(np.int64)
+        values = columns * self._job.rows.shown.stop
+        fewest = min(max(_MOST_VALUES_IF_WIDE // values, 2), _FEWEST_POINTS)
+        stride = -(-len(saved) // min(max(_MOST_VALUES // values, fewest), _MOST_POINTS))
+        even = np.linspace(after + 1, self._job.grid.steps, fewest).astype(np.int64)
         # Paths are compared at the last point before they stop, however early that is.
         if self._job.rows.can_stop:
-            early = np.geomspace(1, self._job.grid.steps, _EARLY_POINTS).astype(np.int64)
+            early = np.geomspace(1, self._job.grid.steps, min(_EARLY_POINTS, fewest)).astype(np.int64)
             even = np.append(even, early[early > after])
-        return np.unique(np.concatenate([saved[:_EARLY_POINTS], saved[::-stride], even]))
+        return np.unique(np.concatenate([saved[: min(_EARLY_POINTS, fewest)], saved[::-stride], even]))
 
     def _follow(
         self, state: Floats, paths: Integers, first_steps: Integers, after: Integers, groups: Integers, finer: bool
@@ -166,7 +185,7 @@ class Reruns:
         rerun = replace(
             job,
             dynamics=self._finer if finer else job.dynamics,
-            starts=replace(job.starts, x0=state, parameters=job.starts.parameters_of(paths), begin=None),
+            starts=replace(job.starts, x0=state, parameters=job.starts.parameters_of(paths), events=None),
             grid=replace(grid, parts=parts),
             layout=Layout(count, count * parts * max(samples // (count * parts), 1), 1),
             paths=range(count),

@@ -74,6 +74,8 @@ class Richardson:
         # The shorter steps still have a part of the error. A bias scales linearly, and a random error in mean square.
         self._weak_factor = 1 / (1 - REFINEMENT**-order.weak)
         self._path_factor = (self._weak_factor / (1 - REFINEMENT ** (-2 * order.strong)) ** 0.5) ** 0.5
+        if pairs.is_predicted:  # a bias falls with the weak order
+            self._weak_factor *= REFINEMENT ** (order.strong - order.weak)
 
     @cached_property
     def means(self) -> _Pair:

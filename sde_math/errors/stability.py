@@ -10,6 +10,7 @@ import numpy as np
 
 from sde_math.common.arrays import Floats
 from sde_math.common.diagnostics import Diagnostic
+from sde_math.model.python.tracing import MANY_VARIABLES
 from sde_math.model.system import System
 from sde_math.problem.run import Run
 from sde_math.schemes.calling import drift_at
@@ -32,6 +33,7 @@ _NUDGE = 1e-6
 _MANY_STEPS = 5_000
 _STIFF = 900  # the fast rate over the slow one
 _PATHS, _TIMES = 3, 64
+_POWER_ITERATIONS = 4
 
 
 def with_jacobian(function: Callable[[Floats], Floats], state: Floats) -> tuple[Floats, Floats]:
@@ -56,7 +58,21 @@ def _drift_jacobians(system: System, state: Floats, time: float, parameters: Flo
 def drift_rates(system: System, state: Floats, time: float, parameters: Floats) -> Floats:
     """The size of the drift's Jacobian on each path, in 1/time."""
     with np.errstate(all="ignore"):
+        if len(state) > MANY_VARIABLES and system.functions:
+            return _rates_by_power_iteration(lambda x: drift_at(system, x, time, parameters), state)
         return size_of(_drift_jacobians(system, state, time, parameters))
+
+
+def _rates_by_power_iteration(drift: Callable[[Floats], Floats], state: Floats) -> Floats:
+    """The Jacobian would take n calls and n² numbers. This takes a few calls."""
+    way = np.random.default_rng(0).standard_normal(state.shape)
+    nudge = _NUDGE * np.where(state.any(axis=0), np.linalg.norm(state, axis=0), 1.0)
+    here, factors = drift(state), []
+    for _ in range(_POWER_ITERATIONS):
+        way = (drift(state + way * (nudge / np.linalg.norm(way, axis=0).clip(min=1e-300))) - here) / nudge
+        factors.append(np.linalg.norm(way, axis=0))
+    rates: Floats = np.sqrt(factors[-1] * factors[-2])  # for an oscillation, the factors alternate
+    return rates
 
 
 def undamped_rate(system: System, state: Floats, time: float, parameters: Floats) -> float:

@@ -20,7 +20,7 @@ def warn_of_step(finished: Finished, reruns: Reruns, compared: Richardson, desig
     points, dt = compared.pairs.points, finished.run.grid.dt
     start = finished.outcome.mean[finished.run.saved_points.searchsorted(points[0]) - 1]
     biased, separated = compared.in_statistics(start), compared.in_paths(start, finished.ranges)
-    is_chaotic = separated is not None and _is_chaotic(finished, reruns, compared.pairs, separated)
+    is_chaotic = separated is not None and magnifies_changes(finished, reruns, compared.pairs, separated.row)
     if biased and is_chaotic and not design.is_whole:
         biased = None if np.any(compared.path_errors[: biased.row + 1] > _LINEAR * finished.ranges) else biased
     cause = finished.run.scheme.r > 2 and (biased or separated) and finished.singular_place(compared)
@@ -66,10 +66,10 @@ def warn_of_step(finished: Finished, reruns: Reruns, compared: Richardson, desig
     return separated
 
 
-def _is_chaotic(finished: Finished, reruns: Reruns, pairs: PairedPaths, separated: Finding) -> bool:
-    """A root or a switch magnifies a small change once. Chaos goes on magnifying it."""
+def magnifies_changes(finished: Finished, reruns: Reruns, pairs: PairedPaths, row: int) -> bool:
+    """Whether chaos separates the paths at this row. A root or a switch magnifies a small change only once."""
     if pairs.points[-1] - pairs.points[0] < _FEWEST_CHAOTIC_STEPS:
         return False
     growth = reruns.growth(pairs, finished.ranges)
-    early = np.fmax.reduce(growth[: pairs.points.searchsorted(pairs.points[separated.row] // 8) + 1], axis=0)
+    early = np.fmax.reduce(growth[: pairs.points.searchsorted(pairs.points[row] // 8) + 1], axis=0)
     return bool(np.median(np.fmax.reduce(growth, axis=0) / np.maximum(early, 1.0)) > _CHAOTIC)

@@ -64,7 +64,7 @@ def load_solution(path: PathLike) -> Solution:
 def _noises(stored: Archive) -> int:
     """For a diffusion that is not in the file. Older exports do not say, and nothing that they hold depends on it."""
     if "noises" in stored:
-        return read_integer(stored["noises"].item(), "noises", 1, limits.DIMENSION)
+        return read_integer(stored["noises"].item(), "noises", 1, limits.ARRAY_DIMENSION)
     return stored.header("w")[0][-1] if "w" in stored else 1
 
 

@@ -16,7 +16,7 @@ from sde_math.common.settings import PathLike
 from sde_math.files.problem_text import OWN_SECTIONS, RUN_KEYS
 from sde_math.model.formulas import limits
 from sde_math.model.formulas.formula import read_integer
-from sde_math.model.formulas.shapes import read_keys, read_vector
+from sde_math.model.formulas.shapes import length_of_start, read_keys, read_vector
 from sde_math.model.linear_sde import LinearSDE
 from sde_math.model.python.function import PythonFunction
 from sde_math.model.sde import SDE
@@ -31,7 +31,7 @@ _KINDS: dict[str, type[SDE] | type[LinearSDE]] = {"nonlinear": SDE, "linear": Li
 _DECIMAL_COMMAS = re.compile(r"\[ *-?\d++,\d++(?:, +-?\d++,\d++)++ *\]")
 _LONG_DOTTED_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){50}""")
 _REMARK_ON_A_FUNCTION = re.compile(
-    r"^# The (drift|diffusion) is a Python function, which is not in the file", re.MULTILINE
+    r"^# The (drift|diffusion) is a (?:Python function|large array), which is not in the file", re.MULTILINE
 )
 
 
@@ -95,7 +95,7 @@ def _add_missing_functions(document: dict[str, Any], fields: list[str], noises: 
     for name in (name for name in fields if name not in section and "text" not in section):
         if noises is None:
             raise SDEMathError(f"{name}: is a Python function, which is not in the file. Run the script that made it.")
-        n = len(read_vector(section.get("x0"), "x0"))
+        n = length_of_start(section.get("x0"))
         m = len(rows) if isinstance(rows := section.get("correlation"), list) else noises
         document["equation"][name] = PythonFunction.missing(name, (n,) if name == "drift" else (n, m))
 

@@ -1,5 +1,6 @@
 """Writing a problem as a problem file, or as a Python script."""
 
+import json
 import numbers
 import re
 from collections.abc import Mapping
@@ -11,6 +12,7 @@ import tomlkit
 
 from sde_math.common.diagnostics import warn
 from sde_math.common.errors import SDEMathError, suggestion
+from sde_math.model.formulas import limits
 from sde_math.model.formulas.names import Scope
 from sde_math.model.formulas.shapes import is_list
 from sde_math.model.formulas.signatures import texts_in, with_needed_heads
@@ -25,6 +27,7 @@ OWN_SECTIONS = ("parameters", "definitions", "bounds", "tables")
 """These arguments of the equation have their own section in the file."""
 RUN_KEYS = tuple(written_options(Options))
 _LARGEST_TOML_INTEGER = 2**63 - 1
+_FORMAT_OF_LARGE_SYSTEMS = 4
 _FIRST_FORMAT_BYTES = 1_000_000
 _KEYS_OF_FORMAT_2 = ("definitions", "tables", "correlation", "bounds")
 
@@ -40,17 +43,20 @@ def _arguments(problem: Problem) -> dict[str, Any]:
 
 def toml_of(problem: Problem) -> str:
     arguments = _arguments(problem)
-    functions = [name for name in ("drift", "diffusion") if callable(arguments.get(name))]
-    remarks = [f"The {name} is a Python function, which is not in the file." for name in functions]
-    for name, remark in zip(functions, remarks):
-        del arguments[name]
-        warn(f"{remark} Keep your script so that you can repeat the run.", "not_stored")
+    remarks = []
+    for name in (name for name in ("drift", "diffusion") if not isinstance(arguments.get(name, []), list)):
+        what = "a Python function" if callable(arguments.pop(name)) else "a large array"
+        remarks.append(f"The {name} is {what}, which is not in the file.")
+        warn(f"{remarks[-1]} Keep your script so that you can repeat the run.", "not_stored")
+    long = {
+        name: arguments.pop(name) for name in ("x0", "variables") if len(arguments.get(name, ())) > limits.DIMENSION
+    }
     *own, (_, tables) = ((name, arguments.pop(name, {})) for name in OWN_SECTIONS)
     kind = {"kind": "linear"} if problem.equation.kind == "linear" else {}
     sections = {
         "title": problem.title,
         "description": problem.description,
-        "equation": {key: _laid_out(value) for key, value in (kind | arguments).items()},
+        "equation": {name: [] for name in long} | {key: _laid_out(value) for key, value in (kind | arguments).items()},
         **dict(own),
         "run": _plain_settings(problem.run),
         "exact": problem.exact and {"solution": _plain(problem.exact)},
@@ -61,6 +67,8 @@ def toml_of(problem: Problem) -> str:
     text = tomlkit.dumps({name: section for name, section in sections.items() if section})
     # tomlkit writes the escape character as TOML 1.1 does, which Python's own reader refuses.
     text = re.sub(r"\\(.)", lambda m: r"\u001b" if m[1] == "e" else m[0], text)
+    for name, entries in long.items():  # tomlkit would need minutes for these
+        text = text.replace(f"\n{name} = []\n", f"\n{name} = {json.dumps(entries, ensure_ascii=False)}\n", 1)
     text = "\n" * text.startswith("[") + text + "".join(_table_text(*table) for table in tables.items())
     text = "".join(f"# {remark}\n" for remark in remarks) + text
     return f"format = {_format(problem, text)}\n{text}"
@@ -68,6 +76,8 @@ def toml_of(problem: Problem) -> str:
 
 def _format(problem: Problem, text: str) -> int:
     """Return the oldest format that can store the problem. `text` is the file without its first line."""
+    if max(problem.equation.n, problem.equation.m) > limits.DIMENSION:
+        return _FORMAT_OF_LARGE_SYSTEMS
     arguments, names = _arguments(problem), problem.equation.declarations
     has_functions = any("(" in name for name in arguments.get("definitions", ()))
     if has_functions or problem.equation.correlation_varies:

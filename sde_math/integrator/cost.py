@@ -14,6 +14,7 @@ _PARTIAL_COPY = 1.5e-9  # seconds to copy one value, if the paths do not fill th
 _FLOAT_OPERATION, _FLOAT_STEP = 30e-9, 0.5e-6
 _BLOCK_SECONDS, _LOOP_BLOCK_SECONDS, _TASK_SECONDS = 0.1, 0.5, 0.4
 _EVEN_SHARES = 8  # batches come in multiples of this, so that no core is left with a remainder
+_WIDE_BATCH = 16
 _BLOCK_VALUES, _MOST_VALUES = 2**18, 2**22
 
 
@@ -37,10 +38,12 @@ class Workload:
     """Operations that are done by NumPy, even with the Numba back end."""
     python_calls: float = 0.0
     """Calls from Python for each step of a batch, on either back end. Threads cannot share such work."""
+    width: int = 1
+    """How many values of one path each NumPy operation covers."""
 
     def times(self, count: float) -> "Workload":
         """The workload of `count` steps in a row."""
-        work = (one.name for one in fields(self) if one.name not in ("n", "values", "slots"))
+        work = (one.name for one in fields(self) if one.name not in ("n", "values", "slots", "width"))
         return replace(self, **{name: count * getattr(self, name) for name in work})
 
     def plus(self, program: Program, count: float = 1.0) -> "Workload":
@@ -90,6 +93,8 @@ class Workload:
 
     def _batch_paths(self, backend: str, steps: int, paths: int) -> int:
         most = min(self._most_samples(backend), 4096)
+        if self.width > 1:  # wide rows need few paths to outweigh the overhead of a call
+            return math.ceil(min(max(_BLOCK_VALUES / self.values, _WIDE_BATCH), most, 4 * _MOST_VALUES / self.slots))
         if self.python_calls:  # such steps respond to Cancel by themselves, so batches can be large
             return math.ceil(min(4096, _MOST_VALUES / self.values, 4 * _MOST_VALUES / self.slots))
         if backend == "numba":
@@ -103,7 +108,7 @@ class Workload:
         filled = min(batch, paths)
         step_seconds = self._seconds_per_step(backend, filled)
         # NumPy needs long rows to outweigh the overhead of its calls, even if they no longer fit the cache.
-        in_cache = max(_BLOCK_VALUES / self.values, 4096 if backend == "numpy" else batch)
+        in_cache = max(_BLOCK_VALUES / self.values, 4096 / self.width if backend == "numpy" else batch)
         block = min(in_cache, self._most_samples(backend), filled * _BLOCK_SECONDS / step_seconds)
         if self.python_calls:
             block = min(_MOST_VALUES / 4 / self.values, filled * _LOOP_BLOCK_SECONDS / step_seconds)

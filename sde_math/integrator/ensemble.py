@@ -29,7 +29,9 @@ class _Batch:
         shape = len(saved), job.rows.shown.stop
         self._statistics = Statistics(np.zeros(len(saved), np.int64), np.zeros(shape), np.zeros(shape))
         kept, stored = (min(max(count - paths.start, 0), len(paths)) for count in (job.keep, job.checkpoints.paths))
-        self._kept = np.full((kept, *shape), np.nan)
+        # The mean of one path is that path. A copy would take a large system a tenth of its time.
+        self._is_mean_kept = job.is_one_large_path and kept == 1
+        self._kept = self._statistics.mean[None] if self._is_mean_kept else np.empty((kept, *shape))
         self._checkpoints = np.full((stored, len(job.checkpoints.points), job.rows.count), np.nan)
 
     def run(self, tick: Tick) -> Statistics:
@@ -76,7 +78,7 @@ class _Batch:
             self._integrator.stepper.summarise(saved, statistics.mean[rows], statistics.squares[rows])
         else:
             statistics.record_survivors(rows, saved)
-        if len(self._kept):
+        if len(self._kept) and not self._is_mean_kept:
             self._kept[:, rows] = saved[:, :, : len(self._kept)].transpose(2, 0, 1)
         if self._checkpoints.size:
             self._record_checkpoints(states, self._job.checkpoints.points - first_point)

@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
+import numpy as np
 import sympy
 
 from sde_math.codegen.lowering import ROOT, FormulaGraph
 from sde_math.codegen.program import Assembly, Program
+from sde_math.common.arrays import Floats, Integers
 from sde_math.integrator.first_passage import FirstPassage, either, gate
 from sde_math.integrator.state import Rows
 from sde_math.model.bounds import Bound
@@ -20,6 +22,28 @@ _ZERO, _ONE = sympy.S.Zero, sympy.S.One
 
 
 @dataclass(frozen=True)
+class Subset:
+    """The few of a large system's variables that the rules concern. The rules' own system has only these."""
+
+    n: int
+    variables: tuple[int, ...]
+    of_stop: tuple[int, ...]
+    """Those in the stop condition."""
+    factor: tuple[Expr, ...]
+    """Symbols for a square matrix L, row by row, such that L Lᵀ is their part of B Bᵀ."""
+
+    @cached_property
+    def rows(self) -> Integers:
+        return np.array(self.variables, np.int64)
+
+    def joined(self, x: Floats, own_state: Floats) -> Floats:
+        """The whole state, from all variables and from the state that the rules' programs have computed."""
+        state = np.concatenate([x, own_state[len(self.rows) :]])
+        state[self.rows] = own_state[: len(self.rows)]
+        return state
+
+
+@dataclass(frozen=True)
 class Rules:
     system: System
     bounds: tuple[Bound, ...] = ()
@@ -29,6 +53,7 @@ class Rules:
     """Indicators. Each has a row that records whether it has ever been 1."""
     memory: tuple[tuple[str, int], ...] = ()
     """The names and sizes of the rows that the scheme needs for itself."""
+    subset: Subset | None = None
 
 
 @dataclass(frozen=True)
@@ -41,6 +66,8 @@ class Events:
 
     If the diffusion is a Python function, the program also takes its values at the old x, as `diffusion`.
     """
+    subset: Subset | None = None
+    """If it is given, the x of both programs has only these variables, and `diffusion` is their factor."""
 
     def following(self, step: Program) -> Program:
         """One program for a scheme's step and the events after it."""
@@ -61,9 +88,12 @@ def events_of(rules: Rules) -> Events:
     sizes = {"x": rules.system.n, "observed": len(rules.observed), "unclamped": len(clamped)}
     sizes |= dict.fromkeys(("stopped", "stop_time", "uniform"), int(bool(rules.stop))) | {"watched": len(rules.watched)}
     rows = Rows((*sizes.items(), *rules.memory), clamped)
-    has_events = rules != Rules(rules.system, memory=rules.memory)
+    has_events = bool(rules.bounds or rules.stop or rules.observed or rules.watched)
     begin = _begin(rules, rows) if has_events or rules.memory else None
-    return Events(rows, begin, _after(rules, rows) if has_events else None)
+    after = _after(rules, rows) if has_events else None
+    if subset := rules.subset:
+        rows = Rows(tuple((sizes | {"x": subset.n}).items()), tuple(subset.variables[k] for k in clamped))
+    return Events(rows, begin, after, subset)
 
 
 def _begin(rules: Rules, rows: Rows) -> Program:
@@ -85,7 +115,8 @@ def _after(rules: Rules, rows: Rows) -> Program:
     system = rules.system
     old = [*system.symbols, *(sympy.Symbol(f"row {row}") for row in range(rows.count)[rows.carried])]
     proposed = [sympy.Symbol(f"proposed {variable}") for variable in range(rows.n)]
-    further = {"carried": old[rows.carried], "proposed": proposed, "diffusion": system.values_of("diffusion")}
+    noise = rules.subset.factor if rules.subset else system.values_of("diffusion")
+    further: dict[str, Sequence[Expr]] = {"carried": old[rows.carried], "proposed": proposed, "diffusion": noise}
     graph = FormulaGraph(system.symbols, system.free, system.table_data, **further)
     for variable, unclamped in zip(rows.clamped, old[rows["unclamped"]]):  # the scheme saw the clamped value
         proposed[variable] = graph.define(proposed[variable] + graph.define(unclamped - old[variable]))

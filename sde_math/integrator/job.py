@@ -52,6 +52,7 @@ class Job:
     """If it is given, the run records a sample of the states that its paths visit."""
     resumed: Mapping[range, Cloud] | None = None
     """The clouds from which some batches continue. Unless it is None, the outcome has such clouds for a later job."""
+    is_one_large_path: bool = False
 
     def of_paths(self, paths: range) -> "Job":
         resumed = self.resumed and {batch: cloud for batch, cloud in self.resumed.items() if batch.start in paths}

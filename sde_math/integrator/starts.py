@@ -1,6 +1,7 @@
 """Where each path starts, and with which parameters."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from sde_math.codegen.lambdified import lambdified
 from sde_math.codegen.numpy_backend import as_inputs
 from sde_math.codegen.program import Program
 from sde_math.common.arrays import Floats, Integers
+from sde_math.integrator.events import Events
 from sde_math.integrator.integrator import Cloud
 from sde_math.noise.stream import SeededNoise, Stream, numbers_of
 
@@ -21,8 +23,8 @@ class Starts:
     noise: SeededNoise
     clock: tuple[float, float]
     """t0 and √Δ."""
-    begin: Program | None = None
-    """Computes all rows of the state from x0, if there are more rows than x."""
+    events: Events | None = None
+    """They compute all rows of the state from x0, if there are more rows than x."""
     first_path: int = 0
 
     @property
@@ -45,10 +47,13 @@ class Starts:
     def states(self, paths: Integers) -> Floats:
         """Shape (rows, paths)."""
         x0 = self.x0_of(paths)
-        if self.begin is None:
+        if not (self.events and self.events.begin):
             return x0
         normal = replace(self.noise, stream=Stream.BARRIER).for_each(paths, 1)
-        return lambdified(self.begin)(x0, *self.clock, parameters=as_inputs(self.parameters_of(paths)), normal=normal)
+        begin = partial(lambdified(self.events.begin), parameters=as_inputs(self.parameters_of(paths)), normal=normal)
+        if (subset := self.events.subset) is None:
+            return begin(x0, *self.clock)
+        return subset.joined(x0, begin(x0[subset.rows], *self.clock))
 
     def cloud(self, paths: range) -> Cloud:
         return Cloud(self.states(numbers_of(paths)), self.parameters_of(numbers_of(paths)), paths)

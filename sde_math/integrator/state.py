@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from sde_math.codegen.program import NamedRows
-from sde_math.common.arrays import Floats
+from sde_math.common.arrays import Floats, Integers
 
 
 @dataclass(frozen=True)
@@ -46,9 +46,9 @@ class Rows(NamedRows):
         return self.sizes[list(self.slices).index("watched") + 1 :]
 
     @cached_property
-    def essential(self) -> list[int]:
+    def essential(self) -> slice | Integers:
         """A path has failed once one of these rows is not finite."""
-        return [*range(self.n), *range(self.count)[self["unclamped"]]]
+        return np.r_[self["x"], self["unclamped"]] if self.clamped else self["x"]
 
     @cached_property
     def can_stop(self) -> bool:
@@ -61,6 +61,13 @@ class Rows(NamedRows):
     def carrying(self, variable: int) -> list[int]:
         """The rows that hold a variable: its own row, and its unclamped row if it has one."""
         return [variable, *(row for row, one in enumerate(self.clamped, self.row("unclamped")) if one == variable)]
+
+    def moved(self, state: Floats, changes: Floats) -> Floats:
+        """A copy of the state (rows, paths), with a change added to each variable."""
+        moved = state.copy()
+        moved[self["x"]] += changes[:, None]
+        moved[self["unclamped"]] += changes[list(self.clamped), None]
+        return moved
 
     def is_moving(self, state: Any) -> Any:
         """For each path of the state, whether it has neither stopped nor been set to NaN after a failure."""

@@ -36,6 +36,11 @@ class Outcome:
     clouds: dict[range, Cloud]
     """For each batch, the cloud before its last block of steps. A longer job can continue from there."""
 
+    @property
+    def spread(self) -> Floats:
+        """The variance, or just one row of it if there is one path. The rest would be slow to read, and is 0 too."""
+        return self.variance if self.ends.shape[1] > 1 else self.variance[-1:]
+
     def after(self, earlier: "Outcome", saved: Integers) -> "Outcome":
         """Complete the outcome of a resumed job with the part that the earlier job has recorded."""
         resumed_at = max((cloud.point for cloud in earlier.clouds.values()), default=0)
@@ -88,8 +93,11 @@ class Statistics:
         return self
 
     def outcome(self) -> Outcome:
-        variance = self.squares / np.maximum(self.count - 1, 1)[:, None]
-        mean, variance = (np.where(self.count[:, None] == 0, np.nan, moment) for moment in (self.mean, variance))
+        """It takes over the arrays, which may be large."""
+        mean, variance = self.mean, self.squares
+        if self.count.max() > 2:
+            variance /= np.maximum(self.count - 1, 1)[:, None]
+        mean[self.count == 0] = variance[self.count == 0] = np.nan
         kept, final, checkpoints = map(_joined, (self.kept, self.final, self.checkpoints))
         return Outcome(kept, mean, variance, self.count, final.T, checkpoints, self.first_failure, self.clouds)
 

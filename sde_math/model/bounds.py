@@ -36,12 +36,12 @@ def read_bounds(given: object, names: Declarations, x0: Floats | None) -> Writte
     for typed, value in given.items():
         if names.scope.role_of(name := str(label_of(typed))) != "variable":
             raise SDEMathError(f"bounds: {quoted(name)} is not a variable. {suggestion(name, names.variables)}")
-        index = names.symbols.index(names.scope.meaning(name))
+        (index,) = names.indices_in([names.scope.meaning(name)])
         if index in by_index:
-            raise SDEMathError(f"bounds: {quoted(names.variables[index])} is given twice. Put both ends in one entry.")
+            raise SDEMathError(f"bounds: {quoted(names.variable(index))} is given twice. Put both ends in one entry.")
         start = None if x0 is None else float(x0[index])
-        by_index[index] = _read_bound(value, names.variables[index], start, names)
-    return {names.variables[index]: by_index[index] for index in sorted(by_index)}
+        by_index[index] = _read_bound(value, names.variable(index), start, names)
+    return {names.variable(index): by_index[index] for index in sorted(by_index)}
 
 
 def bounds_of(written: Written, names: Declarations, free: Free) -> tuple[Bound, ...]:
@@ -51,7 +51,8 @@ def bounds_of(written: Written, names: Declarations, free: Free) -> tuple[Bound,
             read_formula(keys[end], scope, f"bounds, {variable}, {end}").expression if end in keys else None
             for end in _UNBOUNDED
         )
-        bounds.append(Bound(names.variables.index(variable), lower, upper, keys["rule"]))
+        (index,) = names.indices_in([scope.meaning(variable)])
+        bounds.append(Bound(index, lower, upper, keys["rule"]))
     return tuple(bounds)
 
 

@@ -83,12 +83,18 @@ class Declarations:
         definitions: object = None,
         tables: object = None,
     ) -> None:
-        labels = default_variables(n) if variables is None else read_vector(variables, "variables", n, "equation")
+        self.n = n
+        self._unlisted = n if variables is None and n > limits.DIMENSION else 0  # a million symbols would take seconds
+        labels = (
+            default_variables(n - self._unlisted)
+            if variables is None
+            else read_vector(variables, "variables", n, "equation")
+        )
         self._labels: dict[str, str] = {}  # maps each canonical name to its declared spelling
         self._roles: dict[str, Role] = {}
         self._functions: dict[str, Function] = {}
-        self.symbols = tuple(sympy.Symbol(self._declare(label, "variables")) for label in labels)
-        self.variables = tuple(self._labels.values())
+        self._places = {sympy.Symbol(self._declare(label, "variables")): k for k, label in enumerate(labels)}
+        self._listed = tuple(self._labels.values())
         parameters = self._declare_all(parameters, "parameters", "parameter")
         definitions = self._declare_all(definitions, "definitions", "definition")
         with collecting_warnings() as self.table_doubts:
@@ -112,10 +118,34 @@ class Declarations:
         }
         """The trees by canonical name. Each definition comes after those that it uses."""
 
+    @cached_property
+    def variables(self) -> tuple[str, ...]:
+        return self._listed or default_variables(self.n)
+
+    @cached_property
+    def symbols(self) -> tuple[Expr, ...]:
+        return tuple(self._places or map(sympy.Symbol, self.variables))
+
+    @property
+    def has_own_names(self) -> bool:
+        return self._listed != default_variables(len(self._listed))
+
+    def variable(self, index: int) -> str:
+        return self._listed[index] if self._listed else f"x{index + 1}"
+
+    def symbol(self, index: int) -> Expr:
+        return sympy.Symbol(self.variable(index)) if self._unlisted else self.symbols[index]
+
+    def indices_in(self, formulas: Iterable[Expr]) -> list[int]:
+        """The variables that these formulas contain, in their order."""
+        found = {symbol for formula in formulas for symbol in formula.free_symbols}
+        variables = (symbol for symbol in found if self.scope.role_of(symbol.name) == "variable")
+        return sorted(int(one.name[1:]) - 1 if self._unlisted else self._places[one] for one in variables)
+
     def _declare(self, label: object, field: str) -> str:
         typed, arguments = split_head(label, field) if field == "definitions" else (label_of(label), ())
         name = checked_name(typed, field)
-        if name in self._labels:
+        if name in self._labels or (self._unlisted and Scope(unlisted=self.n).declared_as(name) == name):
             role = self._roles.get(name, "variable")
             raise SDEMathError(f"{field}: {quoted(label)} is already a {role}. Rename one.")
         self._labels[name] = key_of(label)
@@ -135,7 +165,7 @@ class Declarations:
         return {key_of(label): value for label, value in given.items()}
 
     def _scope(self, meanings: Mapping[str, Any], series: str = "x") -> Scope:
-        return Scope(meanings, series, self._roles, self._functions)
+        return Scope(meanings, series, self._roles, self._functions, self._unlisted)
 
     def label(self, name: str) -> str:
         """Return the declared spelling of a canonical name, without its arguments."""
@@ -199,7 +229,7 @@ class Declarations:
     def scope_with(self, free: Free) -> Scope:
         """Return the scope of the drift, in which the free parameters stay symbols."""
         if free not in self._scopes:
-            symbols = {symbol.name: symbol for symbol in (*self.symbols, TIME, *self.free_symbols(free))}
+            symbols = {symbol.name: symbol for symbol in (*self._places, TIME, *self.free_symbols(free))}
             tables = {
                 checked_name(label, "tables"): partial(self.tables[label].expression, start)
                 for start, label in self._table_at.items()

@@ -1,6 +1,7 @@
 """The base class of `SDE` and `LinearSDE`. It stores the declarations, the start, and the input as it was written."""
 
 import inspect
+import math
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
@@ -16,15 +17,18 @@ from sde_math.common.diagnostics import Diagnostic, issue
 from sde_math.common.errors import quoted
 from sde_math.common.settings import PathLike
 from sde_math.model.bounds import Bound, bounds_of
-from sde_math.model.declarations import Declarations, Free, default_variables
+from sde_math.model.declarations import Declarations, Free
+from sde_math.model.formulas import limits
 from sde_math.model.formulas.formula import Formula, as_written, number_of, plain, read_formula
 from sde_math.model.formulas.names import Scope
-from sde_math.model.formulas.primitives import Expr
-from sde_math.model.formulas.shapes import entry_field, is_list, read_vector
+from sde_math.model.formulas.primitives import Expr, exact
+from sde_math.model.formulas.shapes import as_numbers, entry_field, is_list, read_vector
 from sde_math.model.formulas.signatures import with_needed_heads
 from sde_math.model.formulas.tables import Table
 from sde_math.model.inequalities import COMPARISON, split_outside_brackets
+from sde_math.model.matrices import ConstantMatrix, Diagonal, written_out
 from sde_math.model.python.confirming import Traced
+from sde_math.model.python.tracing import FEW_VARIABLES
 from sde_math.model.starts import Start
 
 Entry: TypeAlias = str | float | sympy.Expr
@@ -45,22 +49,30 @@ class Equation:
     calculus: str
 
     def __init__(self, x0: object, declarations: Declarations) -> None:
-        self.n = len(declarations.symbols)
+        self.n = declarations.n
         self.declarations = declarations
         self._written: dict[str, Any] = {}
         self._read: dict[tuple[type, object, Scope], Formula] = {}
         self._doubts: dict[str, tuple[Diagnostic, ...]] = {}  # keyed by the argument that caused them
         if declarations.table_doubts:
             self._doubts["tables"] = tuple(declarations.table_doubts)
-        scope = declarations.scope
-        entries = read_vector(x0, "x0", self.n)
-        self._starts = [Start.read(entry, scope, entry_field("x0", i)) for i, entry in enumerate(entries)]
-        centres = [start.centre(scope) for start in self._starts]
-        self._written["x0"] = [as_written(start.text, centre) for start, centre in zip(self._starts, centres)]
-        self.x0: Floats = np.array(centres)
+        self._starts: list[Start] = []  # it stays empty if all are plain numbers
+        self.x0: Floats = self._read_start(x0)
         self.x0.flags.writeable = False
         self._check_comparisons("x0", (start.text for start in self._starts))
         self._check_comparisons("parameters", declarations.parameter_texts)
+
+    def _read_start(self, x0: object) -> Floats:
+        numbers = as_numbers(x0) if self.n > FEW_VARIABLES else None
+        if numbers is not None and numbers.size == self.n == max(numbers.shape):
+            numbers = numbers.flatten()
+            self._written["x0"] = numbers if self.n > limits.DIMENSION else list(map(plain, numbers.tolist()))
+            return numbers
+        scope, entries = self.declarations.scope, read_vector(x0, "x0", self.n)
+        self._starts = [Start.read(entry, scope, entry_field("x0", i)) for i, entry in enumerate(entries)]
+        centres = [start.centre(scope) for start in self._starts]
+        self._written["x0"] = [as_written(start.text, centre) for start, centre in zip(self._starts, centres)]
+        return np.array(centres)
 
     def _check_comparisons(self, field: str, values: Iterable[str]) -> None:
         """Warn about "c > 0". In a paper it is the value c with a side condition, but as a formula it is 1 or 0."""
@@ -105,7 +117,8 @@ class Equation:
     def arguments(self) -> dict[str, Any]:
         """Return the arguments that recreate this equation, as the plain text, numbers, lists and dicts given."""
         tables = {name: table.plain() for name, table in self.tables.items()}
-        return self._arguments() | ({"tables": tables} if tables else {})
+        arguments = {name: _plain(value, self.n) for name, value in self._arguments().items()}
+        return arguments | ({"tables": tables} if tables else {})
 
     def _arguments(self) -> dict[str, Any]:
         """Like `arguments`, but the tables stay `Table` objects, so long tables are not copied."""
@@ -114,7 +127,7 @@ class Equation:
         arguments["x0"] = arguments.pop("x0")
         definitions = with_needed_heads(self.definitions, [arguments, names.derived])
         declared = {
-            "variables": self.variables != default_variables(self.n) and list(self.variables),
+            "variables": names.has_own_names and list(self.variables),
             "parameters": {name: names.derived.get(name, plain(value)) for name, value in self.parameters.items()},
             "definitions": definitions,
             "tables": dict(self.tables),
@@ -142,7 +155,13 @@ class Equation:
 
     def start(self, free: Free = ()) -> tuple[Expr, ...]:
         """Return x0 in terms of the free parameters and `start_normals`."""
-        return tuple(start.expression(self.declarations.scope_with(free)) for start in self._starts)
+        scope = self.declarations.scope_with(free)
+        return tuple(start.expression(scope) for start in self._starts) or tuple(map(exact, self.x0.tolist()))
+
+    @property
+    def has_start_formulas(self) -> bool:
+        """False if x0 is known to depend on no parameter, and on no random draw."""
+        return bool(self._starts)
 
     @property
     def start_normals(self) -> tuple[Expr, ...]:
@@ -181,10 +200,17 @@ class Equation:
         """Return the matrices that correlate independent noises at these times, in the shape (1 or times, m, m)."""
         return np.eye(self.m)[None]
 
+    def correlated(self, normals: Floats, times: Floats) -> Floats:
+        """Give independent noises (m, times, paths) the correlation that the equation has at these times."""
+        return normals
+
+    def with_formulas(self, most_operations: float = math.inf) -> Self:
+        """Return the equation with its large Python functions traced too, if they can be."""
+        return self
+
     def _check_flat_noise(self, field: str, given: Any, rows: Sequence[Sequence[Any]]) -> None:
         """Warn that a flat list is read as one column, because other solvers read it as the diagonal."""
-        is_flat = is_list(given) and not isinstance(given, sympy.MatrixBase) and not any(map(is_list, given))
-        if is_flat and sum(row[0] != 0 for row in rows) > 1:
+        if is_flat(given) and sum(row[0] != 0 for row in rows) > 1:
             self.doubt(field, _shared_noise(field, [row[0] for row in self._written[field]]))
 
     def doubt(self, field: str, sentence: str) -> None:
@@ -205,7 +231,7 @@ class Equation:
         return read(self._written[field])
 
     def __setattr__(self, name: str, value: object) -> None:
-        is_made = hasattr(self, name) and not name.startswith("_")
+        is_made = (name in vars(self) or hasattr(type(self), name)) and not name.startswith("_")
         if is_made and name in inspect.signature(type(self)).parameters:
             object.__setattr__(self, "__dict__", vars(self.changed(**{name: value})))
         else:
@@ -244,16 +270,23 @@ class Equation:
         return values
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, type(self)) and self._arguments() == other._arguments()
+        return isinstance(other, type(self)) and self._identity() == other._identity()
+
+    def _identity(self) -> dict[str, Any]:
+        return {name: one.tobytes() if isinstance(one, np.ndarray) else one for name, one in self._arguments().items()}
 
     def __hash__(self) -> int:
-        return hash((self.variables, self.x0.tobytes()))
+        return hash(self.x0.tobytes())
 
     def __reduce__(self) -> tuple[Any, ...]:
         return partial(type(self), **self._arguments()), (), {"_doubts": dict(self._doubts)}
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({', '.join(f'{k}={v!r}' for k, v in self._arguments().items())})"
+
+
+def is_flat(given: Any) -> bool:
+    return is_list(given) and not isinstance(given, sympy.MatrixBase) and not any(map(is_list, given))
 
 
 def _shared_noise(field: str, entries: list[Any]) -> str:
@@ -268,6 +301,12 @@ def _shared_noise(field: str, entries: list[Any]) -> str:
         f"{field}: a flat list is read as one column, so all variables share one noise. "
         f"Write [{column}{more}] if that is meant, or [{diagonal}{more}] for independent noises."
     )
+
+
+def _plain(value: Any, n: int) -> Any:
+    """A matrix is written out, unless that would be too large."""
+    is_small = isinstance(value, ConstantMatrix | Diagonal) and max(getattr(value, "shape", [n])) <= limits.DIMENSION
+    return value.tolist() if isinstance(value, np.ndarray) else written_out(value, n) if is_small else value
 
 
 def _copied(entries: Any) -> Any:

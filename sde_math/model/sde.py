@@ -2,32 +2,51 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any, ClassVar, Literal, Self
+from functools import cached_property
+from typing import Any, ClassVar, Literal, Self, cast
 
 import numpy as np
 import sympy
 
 from sde_math.common.arrays import Floats
 from sde_math.common.diagnostics import Diagnostic
-from sde_math.common.errors import choose
+from sde_math.common.errors import SDEMathError, choose
+from sde_math.common.wording import worded
+from sde_math.model.array_system import ArraySystem, DiagonalFormulas
 from sde_math.model.bounds import read_bounds
 from sde_math.model.converting import converted
 from sde_math.model.correlation import Rows, check_over_time, correlation_entries, factors_at, matrix_and_factor, mixed
 from sde_math.model.declarations import Declarations, Free
-from sde_math.model.equation import Bounds, Equation, Formulas, Function, Matrix, Name, Tables, Vector
+from sde_math.model.equation import Bounds, Equation, Formulas, Function, Matrix, Name, Tables, Vector, is_flat
+from sde_math.model.formulas import limits
 from sde_math.model.formulas.calculus import Differentiator
 from sde_math.model.formulas.primitives import Expr, product
-from sde_math.model.formulas.shapes import JITCSDE_NOISES, is_list, jitcsde_diagonal, listed, read_matrix, read_vector
+from sde_math.model.formulas.shapes import (
+    JITCSDE_NOISES,
+    is_list,
+    jitcsde_diagonal,
+    length_of_start,
+    listed,
+    read_matrix,
+    read_vector,
+    too_many,
+)
+from sde_math.model.matrices import ConstantMatrix, Diagonal, count_nonzero, written_out
 from sde_math.model.python.confirming import FormulasDiffer, Traced
 from sde_math.model.python.function import PythonFunction, is_function
 from sde_math.model.python.reading import Arguments, difference_doubt, read_args, read_function, used_args
-from sde_math.model.python.tracing import traced
+from sde_math.model.python.tracing import FEW_VARIABLES, deferred, traced
 from sde_math.model.summary import summary_of
 from sde_math.model.system import System, value_symbols
 
 _COEFFICIENTS = ("drift", "diffusion")
+_SHARED_BY_MANY = (
+    "diffusion: a flat list is read as one column, so all variables share one noise. Give the shape (n, 1) if that is "
+    "meant, or sm.diagonal(…) for independent noises."
+)
 
 
 def read_calculus(value: object) -> str:
@@ -45,11 +64,12 @@ class SDE(Equation):
     ----------
     drift : list of n entries, or function
         a(x, t). A function ``f(x, t)`` returns the shape (n,). If x0 is one number, x is one number too. The forms
-        ``f(t, x)`` and ``f(x)`` are recognised by the names of their parameters. If possible, the function is traced
-        (turned into formulas), and each run compares the formulas with the function.
+        ``f(t, x)`` and ``f(x)`` are recognised by the names of their parameters. A small function is traced (turned
+        into formulas), and each run compares the formulas with the function. A large one is called as it is.
     diffusion : n lists of m entries, or function
         B(x, t), with a column for each noise. A flat list is one column: a noise that all variables share.
         A function ``g(x, t)`` returns the shape (n, m). You may also give a list of functions, one for each column.
+        For many variables, give ``diagonal(…)`` or one of SciPy's sparse matrices.
     x0 : list of n entries
         The start: numbers, or formulas of the parameters. Each ``normal(mean, sd)`` and ``uniform(a, b)`` in them
         is an independent draw for every path.
@@ -78,7 +98,7 @@ class SDE(Equation):
     n, m : int
         The numbers of variables and of noises.
     is_traced : bool
-        False if a function could not be traced. It is then called at every step, by euler, rk-1.0 or rk-1.5.
+        False if a function is large, or could not be traced. Euler, rk-1.0 and rk-1.5 then call it at every step.
     x0 : ndarray, shape (n,)
         The start. If it is random, this is its value when each draw is at its median.
     correlation, noise_factor : ndarray, shape (m, m), or None
@@ -104,7 +124,7 @@ class SDE(Equation):
     def __init__(
         self,
         drift: Vector | Function,
-        diffusion: Matrix | Function | Sequence[Function],
+        diffusion: Matrix | Function | Sequence[Function] | Diagonal,
         x0: Vector,
         parameters: Formulas | None = None,
         variables: Sequence[Name] | None = None,
@@ -118,19 +138,24 @@ class SDE(Equation):
         drift, diffusion = listed(drift), listed(diffusion)
         diagonal = jitcsde_diagonal(drift, diffusion)
         diffusion = diagonal or diffusion
-        n = len(read_vector(x0, "x0") if is_function(drift) else read_vector(drift, "drift"))
-        rows = diffusion if is_function(diffusion) else read_matrix(diffusion, "diffusion", n)
+        n = length_of_start(x0) if is_function(drift) else len(read_vector(drift, "drift"))
+        may_be_arrays = is_function(drift) and n > FEW_VARIABLES and correlation is None
+        compact = _compact(diffusion, n) if may_be_arrays else None
+        rows = diffusion if compact or is_function(diffusion) else _rows(diffusion, n)
         super().__init__(x0, Declarations(n, variables, parameters, definitions, tables))
         self.calculus = read_calculus(calculus)
         self._systems: dict[Free, System] = {}
+        self._with_formulas: dict[float, Self] = {}
         self._functions: dict[str, PythonFunction] = {}
         self._traced: dict[str, Traced] = {}
         args = read_args(args)
-        entries = drift if is_function(drift) else read_vector(drift, "drift")
-        self.drift: tuple[Expr, ...] = self._coefficient("drift", entries, args, takes_scalar=not is_list(x0))
-        self.diffusion: Rows = self._coefficient("diffusion", rows, args, takes_scalar=not is_list(x0))
+        self._read_functions(drift, diffusion, args, compact, takes_scalar=not is_list(x0))
+        self._has_arrays = bool(compact and self._functions)
+        if self._has_arrays:
+            self._keep_arrays(compact, diffusion)
+        else:
+            self._read_formulas(drift, _rows(diffusion, n) if compact and not is_function(diffusion) else rows)
         self.args = used_args(args, self._python_functions().values())
-        self.m = len(self.diffusion[0])
         matrix, factor = (None, None) if correlation is None else self._correlation(correlation)
         self.correlation: Floats | None = matrix
         self.noise_factor: Floats | None = factor
@@ -138,8 +163,65 @@ class SDE(Equation):
             self._written["bounds"] = written
         if diagonal:
             self.doubt("diffusion", JITCSDE_NOISES)
-        elif not is_function(diffusion):
+        elif not (is_function(diffusion) or self._has_arrays):
             self._check_flat_noise("diffusion", diffusion, self.diffusion)
+
+    def _read_functions(self, drift: Any, diffusion: Any, args: Arguments, compact: Any, *, takes_scalar: bool) -> None:
+        """With a `compact` diffusion, either both functions are traced or both are called."""
+        may_trace = not isinstance(compact, ConstantMatrix) or max(compact.shape) <= limits.DIMENSION
+        for field, given in zip(_COEFFICIENTS, (drift, diffusion)):
+            if not is_function(given):
+                continue
+            how = {"takes_scalar": takes_scalar, "may_trace": may_trace and not (compact and self._functions)}
+            found, doubts = read_function(given, field, self.x0, args, self.declarations, **how)
+            for doubt in doubts:
+                self.doubt(field, doubt)
+            if isinstance(found, Traced):
+                self._traced[field] = found
+            else:
+                self._functions[field] = found
+        if compact and self._functions:
+            self._functions = {field: deferred(one.function) for field, one in self._traced.items()} | self._functions
+            self._traced = {}
+
+    def _read_formulas(self, drift: Any, rows: Any) -> None:
+        for field, entries in zip(_COEFFICIENTS, (drift, rows)):
+            if function := self._functions.get(field):
+                if max(function.shape) > limits.DIMENSION:
+                    raise too_many(field, max(function.shape), "entries" if field == "drift" else "columns")
+                self._written[field] = function
+                continue
+            if field in self._traced:
+                entries = self._traced[field].entries
+            entries = read_vector(entries, field) if field == "drift" else entries
+            vars(self)[field] = self._formulas(field, entries, self.declarations.scope)
+        self.m = function.shape[-1] if function else len(self.diffusion[0])
+
+    def _keep_arrays(self, compact: Any, given: Any) -> None:
+        self._written |= {"drift": self._functions["drift"], "diffusion": self._functions.get("diffusion", compact)}
+        if isinstance(self._written["diffusion"], Diagonal):
+            self._formulas("diffusion", compact.listed(self.n), self.declarations.scope)
+            self._written["diffusion"] = Diagonal(self._written["diffusion"])
+        elif isinstance(compact, ConstantMatrix) and is_flat(given) and count_nonzero(compact.values) > 1:
+            self.doubt("diffusion", _SHARED_BY_MANY)
+        self.m = getattr(self._written["diffusion"], "shape", [self.n])[-1]
+
+    @cached_property
+    def drift(self) -> tuple[Expr, ...]:
+        return cast(tuple[Expr, ...], self.with_formulas()._expressions("drift", ()))
+
+    @cached_property
+    def diffusion(self) -> Rows:
+        return cast(Rows, self.with_formulas()._expressions("diffusion", ()))
+
+    def with_formulas(self, most_operations: float = math.inf) -> Self:
+        if not (self._functions and all(one.is_deferred for one in self._functions.values())):
+            return self
+        if most_operations not in self._with_formulas:
+            given = {field: replace(one, most_operations=most_operations) for field, one in self._functions.items()}
+            other = self._with_formulas[most_operations] = self.changed(**given)
+            other._doubts = self._doubts | other._doubts
+        return self._with_formulas[most_operations]
 
     def _correlation(self, given: Matrix) -> tuple[Floats, Floats]:
         entries = correlation_entries(given, self.m)
@@ -161,18 +243,10 @@ class SDE(Equation):
             return factors_at(self._expressions("correlation", ()), times, self.declarations.table_data)
         return super().noise_factors(times) if self.noise_factor is None else self.noise_factor[None]
 
-    def _coefficient(self, field: str, given: Any, args: Arguments, *, takes_scalar: bool) -> Any:
-        """Return the drift or the diffusion as nested tuples of expressions, from checked entries or a function."""
-        if not is_function(given):
-            return self._formulas(field, given, self.declarations.scope)
-        found, doubts = read_function(given, field, self.x0, args, self.declarations, takes_scalar=takes_scalar)
-        for doubt in doubts:
-            self.doubt(field, doubt)
-        if isinstance(found, Traced):
-            self._traced[field] = found
-            return self._formulas(field, found.texts, self.declarations.scope)
-        self._written[field] = self._functions[field] = found
-        return self._expressions(field, ())
+    def correlated(self, normals: Floats, times: Floats) -> Floats:
+        if self.noise_factor is None:
+            return normals
+        return (self.noise_factors(times) @ normals.swapaxes(0, 1)).swapaxes(0, 1)
 
     @property
     def traced(self) -> tuple[Traced, ...]:
@@ -189,7 +263,7 @@ class SDE(Equation):
             other._doubts |= {field: self._doubts[field] for field in kept if field in self._doubts}
             return other
         other = super().changed(**arguments)
-        if other.variables == self.variables:
+        if self._traced and other.variables == self.variables:
             other._traced = {field: one for field, one in self._traced.items() if field in kept} | other._traced
         vars(other)["args"] = self.args if kept else ()
         return other
@@ -197,10 +271,10 @@ class SDE(Equation):
     def true_to_function(self, differ: FormulasDiffer, *, may_trace: bool) -> SDE:
         """Return a copy that follows the function as it is now (traced again, or called at each step), and warns."""
         field, function = differ.field, self._traced[differ.field].function
-        again = traced(function, self.declarations) if may_trace else None
+        again = traced(replace(function, most_operations=math.inf), self.declarations) if may_trace else None
         formulas = {field: again} if isinstance(again, Traced) and again.texts != self._traced[field].texts else {}
         called = replace(function, obstacle=differ.obstacle, is_final=True)
-        other = super().changed(**{field: formulas[field].texts if formulas else called})
+        other = super().changed(**{field: formulas[field].entries if formulas else called})
         other._traced = {name: one for name, one in self._traced.items() if name != field} | formulas
         doubt = Diagnostic(difference_doubt(differ, is_traced=bool(formulas)), "function_changed", field=field)
         other._doubts[field] = (*self._doubts.get(field, ()), doubt)
@@ -208,9 +282,13 @@ class SDE(Equation):
         return other
 
     def _expressions(self, field: str, free: Free) -> Any:
+        if self._has_arrays:
+            return self._written[field]
         if field not in self._functions:
             return super()._expressions(field, free)
         symbols = value_symbols(self._functions[field])
+        if self._functions[field].is_diagonal:
+            symbols = np.where(np.eye(self.n, dtype=bool), symbols, sympy.S.Zero)
         return tuple(symbols if symbols.ndim == 1 else map(tuple, symbols))
 
     @property
@@ -222,6 +300,8 @@ class SDE(Equation):
 
     def system(self, free: Free = ()) -> System:
         """Return the Itô form with independent noises, from which the schemes are derived."""
+        if self._has_arrays and free not in self._systems:
+            self._systems[free] = self._array_system(free)
         if free not in self._systems:
             names = self.declarations
             drift, diffusion = (self._expressions(field, free) for field in ("drift", "diffusion"))
@@ -239,6 +319,19 @@ class SDE(Equation):
                 self.calculus == "stratonovich" and "diffusion" in self._functions,
             )
         return self._systems[free]
+
+    def _array_system(self, free: Free) -> ArraySystem:
+        names, noise = self.declarations, self._written["diffusion"]
+        if isinstance(noise, Diagonal):
+            scope = names.scope_with(free)
+            noise = DiagonalFormulas.of(
+                tuple(self._formula(one, "diffusion", scope).expression for one in noise.entries), names
+            )
+        lacks_correction = self.calculus == "stratonovich" and not isinstance(noise, ConstantMatrix)
+        functions = tuple(self._functions.values())
+        return ArraySystem(
+            (), names.free_symbols(free), (), (), names.table_data, functions, lacks_correction, noise=noise
+        )
 
     def converted(self, calculus: str) -> SDE:
         """Return the same process written in the given sense, by adding or subtracting the drift correction.
@@ -258,7 +351,7 @@ class SDE(Equation):
         >>> sm.SDE("mu*x", "sigma*x", 1, {"mu": 1, "sigma": 2}).converted("stratonovich").arguments()["drift"]
         ['mu*x - sigma^2*x/2']
         """
-        return converted(self, read_calculus(calculus))
+        return converted(self.with_formulas(), read_calculus(calculus))
 
     def as_nonlinear(self) -> SDE:
         """Return the equation itself, so that callers can treat `SDE` and `LinearSDE` alike."""
@@ -270,12 +363,28 @@ class SDE(Equation):
 
     @property
     def ito_drift(self) -> tuple[Expr, ...]:
-        self.system().require_formulas("ito_drift:")
-        return self.system().drift
+        (system := self.with_formulas().system()).require_formulas("ito_drift:")
+        return system.drift
 
     @property
     def smooth(self) -> bool:
         return self.system().smooth
+
+
+def _compact(diffusion: Any, n: int) -> Any:
+    """The diffusion in a form that needs no symbol for each entry, or None if it has no such form."""
+    if is_function(diffusion):
+        return [diffusion]
+    return ConstantMatrix.read(diffusion, n) or (diffusion if isinstance(diffusion, Diagonal) else None)
+
+
+def _rows(diffusion: Any, n: int) -> list[list[object]]:
+    if n > 1 and isinstance(diffusion, str | int | float):
+        hint = worded(
+            library=" To give each variable its own noise of this size, use sm.diagonal(…).", command="", window=""
+        )
+        raise SDEMathError(f"diffusion: has 1 row, but needs {n}: one for each variable.{hint}")
+    return read_matrix(written_out(diffusion, n), "diffusion", n)
 
 
 def _ito_drift(symbols: Sequence[Expr], drift: Sequence[Expr], diffusion: Sequence[Sequence[Expr]]) -> tuple[Expr, ...]:

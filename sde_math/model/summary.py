@@ -11,6 +11,7 @@ from sde_math.model.formulas.names import Scope
 from sde_math.model.formulas.tree import LOGICAL
 from sde_math.model.formulas.writing import to_text
 from sde_math.model.inequalities import bounds_to_text
+from sde_math.model.matrices import ConstantMatrix, Diagonal
 
 _MOST_LINES, _MOST_CHARACTERS, _WIDTH = 12, 400, 100
 
@@ -19,13 +20,17 @@ def summary_of(sde: Equation, written: dict[str, Any]) -> str:
     """`parse` reads the result as the same equation, unless it is shortened or needs a table or a Python function."""
     scope = sde.declarations.scope
     noise = "∘ dW" if sde.calculus == "stratonovich" else "dW"
-    numbers = [""] if sde.m == 1 else [str(j + 1) for j in range(sde.m)]
 
     def equation(k: int) -> str:
         drift, diffusion = written["drift"], written["diffusion"]
         terms = [(drift if callable(drift) else drift[k], "dt")]
-        terms += [(diffusion, noise)] if callable(diffusion) else zip(diffusion[k], (noise + j for j in numbers))
-        name = sde.variables[k]
+        if isinstance(diffusion, list):
+            terms += zip(diffusion[k], (noise + (str(j + 1) if sde.m > 1 else "") for j in range(sde.m)))
+        else:
+            terms.append(
+                (diffusion.entries[k], f"{noise}{k + 1}") if isinstance(diffusion, Diagonal) else (diffusion, noise)
+            )
+        name = sde.declarations.variable(k)
         return f"d{name} = {_shortened(_sum(terms, scope))};  {name}(0) = {written['x0'][k]}"
 
     matrix = written.get("correlation") or []
@@ -54,7 +59,7 @@ def _sum(terms: list[tuple[Any, str]], scope: Scope) -> str:
     """Write the sum of (coefficient, differential) pairs."""
     texts = []
     for entry, differential in terms:
-        if callable(entry):
+        if callable(entry) or isinstance(entry, ConstantMatrix):
             texts.append(f"{entry!r} {differential}")
         elif entry not in (0, "0", "0.0"):
             tree = read_tree(entry, scope, "equation")[1]

@@ -39,7 +39,7 @@ class System:
 
     def require_formulas(self, what: str, remedy: str = "") -> None:
         """Refuse `what`, such as "scheme: Milstein", if the equation has a function that was not traced."""
-        for function in self.functions:
+        for function in sorted(self.functions, key=lambda function: function.is_deferred):
             raise SDEMathError(
                 f"{what} needs formulas, but the {function.field} is a Python function that could not be traced: "
                 f"{function.obstacle}. {remedy}".strip()
@@ -56,6 +56,10 @@ class System:
     @cached_property
     def formulas(self) -> frozenset[Expr]:
         return frozenset([*self.drift, *(entry for row in self.diffusion for entry in row)])
+
+    @property
+    def is_silent(self) -> bool:
+        return not any(entry != 0 for row in self.diffusion for entry in row)
 
     @cached_property
     def smooth(self) -> bool:

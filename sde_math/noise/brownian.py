@@ -50,6 +50,10 @@ class BrownianPath(ABC):
     def draw(self, steps: range, paths: range, degrees: int, m: int, backend: Backend | None = None) -> Floats:
         """ζ with shape (degrees, m, steps × paths), where the path changes fastest. Degree 0 is Δw/√Δ."""
 
+    def by_sample(self, steps: range, paths: range, m: int) -> Floats:
+        """Δw/√Δ with shape (steps, paths, m), which suits many noises."""
+        return np.ascontiguousarray(self.draw(steps, paths, 1, m)[0].T).reshape(len(steps), len(paths), m)
+
     def of_paths(self, paths: range) -> BrownianPath:
         """The part of this object that a worker needs for the given paths."""
         return self
@@ -133,6 +137,13 @@ class _Refined(BrownianPath):
     def draw(self, steps: range, paths: range, degrees: int, m: int, backend: Backend | None = None) -> Floats:
         return self._bridged(self._covering(steps), paths, degrees, m, backend).draw(steps, paths, degrees, m)
 
+    def by_sample(self, steps: range, paths: range, m: int) -> Floats:
+        long = self._covering(steps)
+        fine = self.fresh.by_sample(range(self.parts * long.start, self.parts * long.stop), paths, m)
+        by_part = fine.reshape(len(long), self.parts, -1, m)
+        by_part += (self.coarse.by_sample(long, paths, m) / self.parts**0.5 - by_part.mean(axis=1))[:, None]
+        return fine[steps.start - self.parts * long.start :: steps.step][: len(steps)]
+
     def _covering(self, steps: range) -> range:
         return range(steps.start // self.parts, steps[-1] // self.parts + 1)
 
@@ -188,6 +199,15 @@ class _Coarsened(BrownianPath):
                 fine = self.fine.draw(short[part::count], paths, matrix.shape[1], m, backend)
                 out += (matrix @ fine.reshape(len(fine), -1)).reshape(out.shape)
         return zeta.reshape(degrees, m, -1)
+
+    def by_sample(self, steps: range, paths: range, m: int) -> Floats:
+        sums = np.zeros((len(steps), len(paths), m))
+        for long, short, cuts in self.subdivision.groups(steps):
+            for part, weight in enumerate(np.sqrt(np.diff(cuts))):
+                checkpoint()
+                fine = self.fine.by_sample(short[part :: len(cuts) - 1], paths, m)
+                sums[long.start - steps.start : long.stop - steps.start] += weight * fine
+        return sums
 
     def _add_increments(self, out: Floats, short: range, cuts: Floats, paths: range, backend: Backend | None) -> None:
         """Degree 0 alone is a weighted sum, so many short steps can be drawn at once."""

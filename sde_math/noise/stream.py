@@ -76,9 +76,15 @@ class SeededNoise(BrownianPath):
     def draw(self, steps: range, paths: range, degrees: Degrees, m: int, backend: Backend | None = None) -> Floats:
         if backend:
             return backend.normals(self, steps, paths, degrees, m)
-        step_keys, path_keys = self.keys(steps, paths)
-        samples = scrambled(step_keys[:, None] + path_keys).ravel()
+        samples = self._sample_keys(steps, paths)
         return normals(self.cell_keys(degrees, m), samples).reshape(-1, m, len(samples))
+
+    def by_sample(self, steps: range, paths: range, m: int) -> Floats:
+        return normals(self._sample_keys(steps, paths), self.cell_keys(1, m)).reshape(len(steps), len(paths), m)
+
+    def _sample_keys(self, steps: range, paths: range) -> Bits:
+        step_keys, path_keys = self.keys(steps, paths)
+        return scrambled(step_keys[:, None] + path_keys).ravel()
 
     def stretches(self, paths: Integers, first_steps: Integers) -> "SeededNoise":
         """A noise whose path k is this one's paths[k], from the step first_steps[k] on."""

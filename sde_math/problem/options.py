@@ -1,5 +1,6 @@
 """The options of a run. Each is declared only here, for the library, the problem file, the flags and the wizard."""
 
+import math
 import shlex
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
@@ -19,10 +20,15 @@ from sde_math.noise.stream import LARGEST_SEED
 from sde_math.problem import readers
 from sde_math.problem.declaring import Declared, Option, declarations
 from sde_math.problem.readers import one_of, whole
-from sde_math.schemes.catalogue import CATALOGUE, read_scheme
+from sde_math.schemes.catalogue import CATALOGUE, FUNCTION_SCHEMES, read_scheme
 
 MOST_SUBSTEPS = 4096
 _DEFAULT_TIME_LIMIT = 4 * 3600
+_OPERATIONS_FOR_A_CHOICE = 4000  # tracing these takes a second, and then implicit and adaptive steps can be chosen too
+
+
+class Usual(int):
+    """The default of a number, which can be told from the same number if the user gives it."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -48,6 +54,11 @@ class Interval(Declared):
     @property
     def seconds_allowed(self) -> float:
         return self.time_limit or _DEFAULT_TIME_LIMIT
+
+    @property
+    def operations_to_trace(self) -> float:
+        """Up to which size a large Python function is traced for this work. If it needs formulas, there is no limit."""
+        return _OPERATIONS_FOR_A_CHOICE
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -276,11 +287,11 @@ class Options(Stepping):
     _: KW_ONLY
     keep: Annotated[
         int, Option("How many trajectories are stored; the statistics use all paths.", whole(0), "Keep")
-    ] = 100
+    ] = Usual(100)
     save_every: Annotated[
         int,
         Option("Store the state only once in this many steps, to save memory in a long run.", whole(1), "Save every"),
-    ] = 1
+    ] = Usual(1)
     times: Annotated[
         Sequence[float] | None,
         Option(
@@ -327,6 +338,12 @@ class Options(Stepping):
     @property
     def is_adaptive(self) -> bool:
         return self.rtol is not None or self.atol is not None
+
+    @property
+    def operations_to_trace(self) -> float:
+        if self.scheme not in (None, *FUNCTION_SCHEMES) or self.is_adaptive or self.backend == "numba":
+            return math.inf
+        return 0 if self.scheme or self.dt else super().operations_to_trace
 
 
 def flag_of(name: str) -> str:

@@ -1,6 +1,6 @@
 """The content of a problem file."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from sde_math.common.files import write_text
@@ -52,8 +52,7 @@ class Problem:
 
     def save(self, path: PathLike) -> None:
         """Write the problem file. It includes the data of the equation's tables."""
-        self._require_formulas("a problem file")
-        write_text(path, self.to_toml())
+        write_text(path, self._with_formulas("a problem file").to_toml())
 
     def to_toml(self) -> str:
         """The text of the problem file."""
@@ -65,9 +64,9 @@ class Problem:
         """A script that solves this problem and draws it."""
         from sde_math.files.problem_text import script_of
 
-        self._require_formulas("a script")
-        return script_of(self)
+        return script_of(self._with_formulas("a script"))
 
-    def _require_formulas(self, what: str) -> None:
-        if not self.equation.is_traced:
-            self.equation.as_nonlinear().system().require_formulas(f"equation: {what}", "Keep your own script instead.")
+    def _with_formulas(self, what: str) -> "Problem":
+        if not (equation := self.equation.with_formulas()).is_traced:
+            equation.as_nonlinear().system().require_formulas(f"equation: {what}", "Keep your own script instead.")
+        return replace(self, equation=equation)

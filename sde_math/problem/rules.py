@@ -1,13 +1,16 @@
 """Collects what must happen between the steps of a run: bounds, the stop condition, observables and table checks."""
 
+from dataclasses import replace
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 import sympy
 
 from sde_math.common.errors import SDEMathError, quoted
-from sde_math.integrator.events import Rules
-from sde_math.model.declarations import TIME, Lookup
+from sde_math.integrator.events import Rules, Subset
+from sde_math.model.array_system import ArraySystem
+from sde_math.model.declarations import TIME, Declarations, Lookup
 from sde_math.model.formulas.comparisons import indicator
 from sde_math.model.formulas.conditions import read_condition
 from sde_math.model.formulas.formula import read_formula
@@ -35,7 +38,7 @@ def asked_of(run: Run) -> Asked:
     for name, written in (options.observe or {}).items():
         if not (isinstance(name, str) and 0 < len(name.strip()) <= _LONGEST_NAME and name.isprintable()):
             raise SDEMathError(f"observe: {quoted(name)} cannot be a name. Use one short line of text.")
-        if name in (*equation.variables, "t"):
+        if name == "t" or (scope.role_of(name) == "variable" and name in equation.variables):
             raise SDEMathError(f"observe: {quoted(name)} is the name of a variable or of the time. Choose another.")
         formulas[name] = read_formula(written, scope, f"observe, {name}")
     observed = [formula.expression for formula in formulas.values()]
@@ -53,7 +56,25 @@ def asked_of(run: Run) -> Asked:
     watched = tuple(outside(lookup) for lookup in lookups if not is_of_time(lookup))
     texts = {name: formula.text for name, formula in formulas.items()}
     rules = Rules(system, equation.bounds_with(run.free), stop, tuple(observed), watched)
+    if isinstance(system, ArraySystem):
+        rules = _on_subset(rules, equation.declarations)
     return Asked(rules, texts, None if stop is None else str(options.stop), lookups)
+
+
+def _on_subset(rules: Rules, names: Declarations) -> Rules:
+    """The same rules for a small system, which has only the variables that they concern."""
+    of_stop = names.indices_in([indicator(rules.stop)] if rules.stop else [])
+    others = [*names.indices_in([*rules.observed, *rules.watched]), *(bound.variable for bound in rules.bounds)]
+    places = {variable: place for place, variable in enumerate(sorted({*of_stop, *others} or {0}))}
+    factor = {row: tuple(sympy.Symbol(f"noise {row} {column}") for column in of_stop) for row in of_stop}
+    zero, whole = sympy.S.Zero, rules.system
+    diffusion = tuple(factor.get(variable, (zero,) * max(len(of_stop), 1)) for variable in places)
+    return replace(
+        rules,
+        system=System(tuple(map(names.symbol, places)), whole.free, (zero,) * len(places), diffusion, whole.table_data),
+        bounds=tuple(replace(bound, variable=places[bound.variable]) for bound in rules.bounds),
+        subset=Subset(whole.n, tuple(places), tuple(of_stop), tuple(chain.from_iterable(factor.values()))),
+    )
 
 
 def is_of_time(lookup: Lookup) -> bool:

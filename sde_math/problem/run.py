@@ -15,12 +15,15 @@ from sde_math.common.arrays import Floats, Integers, read_array
 from sde_math.common.diagnostics import Diagnostic, issue, warn
 from sde_math.common.errors import SDEMathError
 from sde_math.common.wording import counted
+from sde_math.integrator.events import Events
 from sde_math.integrator.grid import Grid
 from sde_math.integrator.starts import Starts
 from sde_math.model.declarations import Free
 from sde_math.model.formulas.shapes import is_list
 from sde_math.model.linear_sde import LinearSDE
+from sde_math.model.python.tracing import MANY_VARIABLES
 from sde_math.model.sde import SDE
+from sde_math.model.system import System
 from sde_math.noise.stream import GivenNoise, SeededNoise, Source, Stream, read_seed
 from sde_math.problem.declaring import declarations
 from sde_math.problem.options import Options, option_name
@@ -52,7 +55,11 @@ class Run:
 
     @property
     def scheme(self) -> Scheme:
-        return scheme_or_default(self.options.scheme, has_formulas=self.equation.is_traced)
+        return scheme_or_default(self.options.scheme, self.equation)
+
+    @property
+    def system(self) -> System:
+        return self.sde.system(self.free)
 
     @property
     def sde(self) -> SDE:
@@ -60,13 +67,18 @@ class Run:
         return require_nonlinear(self.equation)
 
     @property
+    def is_large(self) -> bool:
+        """Whether it has so many variables that they are judged together, and only its functions are called."""
+        return self.equation.n > MANY_VARIABLES and not self.equation.is_traced
+
+    @property
     def keep(self) -> int:
-        return 0 if self.ends_only else min(self.options.keep, self.paths)
+        return 0 if self.ends_only else int(min(self.options.keep, self.paths))
 
     @property
     def save_every(self) -> int:
         every = MOST if self.ends_only else 1 if self.options.times else self.options.save_every
-        return min(every, max(self.grid.steps, 2))
+        return int(min(every, max(self.grid.steps, 2)))
 
     @cached_property
     def saved_points(self) -> Integers:
@@ -84,8 +96,7 @@ class Run:
     @property
     def is_deterministic(self) -> bool:
         """Whether all paths are the same."""
-        is_silent = not any(entry != 0 for row in self.sde.system(self.free).diffusion for entry in row)
-        return is_silent and self.starts().are_alike
+        return self.system.is_silent and self.starts().are_alike
 
     @property
     def has_given_noise(self) -> bool:
@@ -107,14 +118,14 @@ class Run:
     def with_options(self, **changes: Any) -> "Run":
         return replace(self, options=replace(self.options, **changes))
 
-    def starts(self, begin: Program | None = None) -> Starts:
+    def starts(self, events: Events | None = None) -> Starts:
         equation, names = self.equation, self.equation.declarations
         x0: Floats | Program = equation.x0[:, None] if self.x0 is None else self.x0
-        if self.x0 is None and (equation.start_normals or self.parameters.shape[1] > 1):
+        if self.x0 is None and equation.has_start_formulas and (equation.start_normals or self.parameters.shape[1] > 1):
             free = names.free_symbols(self.free)
             x0 = program_of_formulas(equation.start_normals, equation.start(self.free), free, names.table_data)
         noise = replace(self.noise.seeded, stream=Stream.START)
-        return Starts(x0, self.parameters, noise, (self.grid.t0, self.grid.dt**0.5), begin)
+        return Starts(x0, self.parameters, noise, (self.grid.t0, self.grid.dt**0.5), events)
 
 
 def _substeps(options: Options) -> int:

@@ -1,6 +1,6 @@
 """The drift and the diffusion as numbers, where one or both come from a Python function."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +10,7 @@ from sde_math.codegen.lambdified import lambdified, lambdify_formulas
 from sde_math.codegen.lowering import FormulaGraph
 from sde_math.codegen.program import Program
 from sde_math.common.arrays import Floats
+from sde_math.model.array_system import ArraySystem
 from sde_math.model.formulas.primitives import Expr
 from sde_math.model.python.batching import Batching, Caller
 from sde_math.model.python.function import PythonFunction
@@ -66,6 +67,9 @@ class Parts:
         drift, diffusion = (Part.of(system, field, batchings) for field in ("drift", "diffusion"))
         return cls(drift, diffusion, system.lacks_correction, clamp)
 
+    def coefficients(self, *, is_forgiving: bool) -> "CalledCoefficients":
+        return CalledCoefficients(self, is_forgiving=is_forgiving)
+
 
 class CalledCoefficients:
     """The drift and the diffusion for one thread, which sets `root` and `parameters` before each step."""
@@ -104,20 +108,31 @@ class CalledCoefficients:
         columns, total = self.diffusion(x, t), 0.0
         for j in range(columns.shape[1]):
             column = columns[:, j]
-            # Each variable's change must be small against its own size and against its noise in one step.
-            sizes = np.abs(x) + 1e-2 * self.root * np.abs(column) + 1e-300
-            nudge = _NUDGE / np.maximum((np.abs(column) / sizes).max(axis=0), 1e-100)
+            nudge = nudge_along(column, x, self.root)
             up, down = (self.diffusion(self.support(x + way * column), t)[:, j] for way in (nudge, -nudge))
             total = total + (up - down) / (4 * nudge)
         return total
 
 
+def nudge_along(way: Floats, x: Floats, root: Any) -> Any:
+    """Each variable's change must be small against its own size, and against its noise in one step."""
+    sizes = np.abs(x) + 1e-2 * root * np.abs(way) + 1e-300
+    return _NUDGE / np.maximum((np.abs(way) / sizes).max(axis=0), 1e-100)
+
+
 def drift_at(system: System, x: Floats, time: float | Floats, parameters: Floats) -> Floats:
-    """The drift of any equation at the states (n, …). It is NaN where it has no value."""
+    """The drift of any equation at the states (n, …). It is NaN where it has no value.
+
+    For an `ArraySystem` it is the drift as it was written, without a Stratonovich correction.
+    """
     if not system.functions:
         formulas = lambdify_formulas(system.symbols, system.drift, system.free, system.table_data)
         return formulas(x, time, parameters=parameters)
-    coefficients = CalledCoefficients(Parts.of(system, {}), is_forgiving=True)
-    coefficients.parameters = [np.broadcast_to(row, x.shape[1:]).ravel() for row in parameters]
+    if isinstance(system, ArraySystem):
+        drift: Callable[[Floats, Any], Floats] = Caller(system.functions[0], Batching(), is_forgiving=True)
+    else:
+        coefficients = CalledCoefficients(Parts.of(system, {}), is_forgiving=True)
+        coefficients.parameters = [np.broadcast_to(row, x.shape[1:]).ravel() for row in parameters]
+        drift = coefficients.drift
     with np.errstate(all="ignore"):
-        return np.reshape(coefficients.drift(x.reshape(len(x), -1), np.float64(time)), x.shape)
+        return np.reshape(drift(x.reshape(len(x), -1), np.float64(time)), x.shape)

@@ -5,7 +5,11 @@ from dataclasses import dataclass
 from typing import Literal
 
 from sde_math.common.errors import SDEMathError, quoted, suggestion
+from sde_math.model.array_system import ArraySystem
+from sde_math.model.equation import Equation
 from sde_math.model.formulas.formula import read_positive
+from sde_math.model.sde import SDE
+from sde_math.model.system import System
 from sde_math.noise.integrals.families import by_name, truncated_families
 from sde_math.noise.integrals.rule import rule
 
@@ -136,5 +140,20 @@ def truncation(scheme: str, dt: float, c: float) -> dict[str, int]:
     return by_name(rule(truncated_families(r), r, read_positive(dt, "dt"), read_positive(c, "c")))
 
 
-def scheme_or_default(name: str | None, *, has_formulas: bool) -> Scheme:
-    return CATALOGUE[name or (DEFAULT_SCHEME if has_formulas else DEFAULT_FUNCTION_SCHEME)]
+def function_schemes(system: System) -> tuple[str, ...]:
+    """Those of `FUNCTION_SCHEMES` whose step takes only a few calls, or the system is small."""
+    if not isinstance(system, ArraySystem) or system.has_few_noises:
+        return FUNCTION_SCHEMES
+    return FUNCTION_SCHEMES[: 1 if system.structure == "general" else 2]
+
+
+def default_scheme(system: System) -> Scheme:
+    if not system.functions:
+        return CATALOGUE[DEFAULT_SCHEME]
+    return CATALOGUE[DEFAULT_FUNCTION_SCHEME if DEFAULT_FUNCTION_SCHEME in function_schemes(system) else "euler"]
+
+
+def scheme_or_default(name: str | None, equation: Equation) -> Scheme:
+    if name or not isinstance(equation, SDE) or equation.is_traced:
+        return CATALOGUE[name or DEFAULT_SCHEME]
+    return default_scheme(equation.system())

@@ -73,9 +73,9 @@ class FunctionDynamics:
         with holding(ONE_THREAD):
             for known in self.known_values:
                 known.confirm()
-        coefficients = CalledCoefficients(self.parts, is_forgiving=self.is_forgiving)
+        coefficients = self.parts.coefficients(is_forgiving=self.is_forgiving)
         parts = self.parts.drift, self.parts.diffusion
-        is_batched = any(part.batching.states for part in parts)
+        takes_all_paths = self._takes_all_paths()
         on_floats = None
         if self.program:
             functions = {part.function.field: part.function.on_floats() for part in parts if part.function}
@@ -83,30 +83,42 @@ class FunctionDynamics:
             on_floats = lambdified(self.program).on_floats_with(**entries, **functions)
 
         def advance(state: Floats, block: Block) -> Floats:
-            integrals = block.noise.integrals(self.integrals, block.steps, block.paths, NUMPY)
+            integrals = self._integrals(block)
             with holding(ONE_THREAD):
-                if state.shape[1] > FEW_PATHS and (is_batched or not on_floats):
-                    return self._all_paths(coefficients, state, block, arranged(self.needed, integrals))
+                if state.shape[1] > FEW_PATHS and takes_all_paths:
+                    return self._all_paths(coefficients, state, block, self._arranged(integrals))
                 states = np.empty((len(block.steps), *state.shape))
                 for path in range(state.shape[1]):
                     checkpoint()
                     shared = (block.starts.T, block.roots.T, block.parameters.T)
                     starts, roots, parameters = (values[path % len(values)] for values in shared)
                     own = _Path(state[:, path], starts, roots, parameters, integrals[:, :, path])
-                    states[:, :, path] = self._follow(on_floats, coefficients, own)
+                    self._follow(on_floats, coefficients, own, states[:, :, path])
             return states
 
         return Stepper(advance)
 
-    def _follow(self, on_floats: Function | None, at: CalledCoefficients, path: _Path) -> Floats:
-        """The states after each step, shape (steps, rows)."""
-        try:
-            return self._on_floats(on_floats, at, path) if on_floats else self._one_path(at, path)
-        except Raised as raised:
-            error: Exception = raised.args[0]
-        if self.is_forgiving:
-            return self._one_path(at, path)
-        raise error
+    def _takes_all_paths(self) -> bool:
+        """Whether one step for all paths is faster than all steps for each path."""
+        return self.parts.drift.batching.states or self.parts.diffusion.batching.states or not self.program
+
+    def _integrals(self, block: Block) -> Floats:
+        return block.noise.integrals(self.integrals, block.steps, block.paths, NUMPY)
+
+    def _arranged(self, integrals: Floats) -> Integrals:
+        return arranged(self.needed, integrals)
+
+    def _follow(self, on_floats: Function | None, at: CalledCoefficients, path: _Path, states: Floats) -> None:
+        """Fill in the states after each step, shape (steps, rows)."""
+        if on_floats:
+            try:
+                states[:] = self._on_floats(on_floats, at, path)
+                return
+            except Raised as raised:
+                error: Exception = raised.args[0]
+            if not self.is_forgiving:
+                raise error
+        self._one_path(at, path, states)
 
     def _on_floats(self, step: Function, at: CalledCoefficients, path: _Path) -> Floats:
         state, flat = path.state.tolist(), []
@@ -121,25 +133,27 @@ class FunctionDynamics:
                     raise
                 except (ArithmeticError, TypeError, ValueError):  # on arrays, the step gives NaN or a clear error
                     after = None
-                state = after[:count] if after else self._one_path(at, path.one_step(index, state))[0].tolist()
+                if not after:
+                    self._one_path(at, path.one_step(index, state), on_arrays := np.empty((1, count)))
+                state = after[:count] if after else on_arrays[0].tolist()
             flat += state
         return np.reshape(flat, (-1, count))
 
-    def _one_path(self, at: CalledCoefficients, path: _Path) -> Floats:
-        integrals = arranged(self.needed, path.integrals)
-        by_step = (repeat(None) if one is None else np.moveaxis(one, -1, 0).copy() for one in integrals)
-        state, states = path.state, np.empty((len(path.starts), len(path.state)))
-        rows, at.parameters = self.events.rows, path.parameters
+    def _one_path(self, at: CalledCoefficients, path: _Path, states: Floats) -> None:
+        integrals = self._arranged(path.integrals)
+        by_step = (repeat(None) if one is None else np.ascontiguousarray(np.moveaxis(one, -1, 0)) for one in integrals)
+        state, rows, at.parameters = path.state, self.events.rows, path.parameters
         for index, (t, root, own) in enumerate(zip(path.starts, path.roots, map(Integrals, *by_step))):
             if not rows.can_stop or rows.is_moving(state):
+                checkpoint()
                 at.root = root
                 state = self._step(at, state, t, own)
             states[index] = state
-        return states
 
     def _all_paths(self, at: CalledCoefficients, state: Floats, block: Block, integrals: Integrals) -> Floats:
         rows, states = self.events.rows, np.empty((len(block.steps), *state.shape))
         for index, after in enumerate(states):
+            checkpoint()
             # The functions need not have a value where a path has stopped or failed.
             goes_on = np.isfinite(state[rows["x"]]).all(axis=0) & rows.is_moving(state)
             live: Any = slice(None) if goes_on.all() else np.flatnonzero(goes_on)

@@ -7,7 +7,10 @@ from functools import lru_cache
 from itertools import product
 
 from sde_math.common.errors import SDEMathError
+from sde_math.model.array_system import ArraySystem
+from sde_math.model.formulas import limits
 from sde_math.model.linear_sde import LinearSDE
+from sde_math.model.python.function import PythonFunction
 from sde_math.model.python.noise import sampled_noise_kind
 from sde_math.model.sde import SDE
 from sde_math.model.system import System
@@ -44,6 +47,8 @@ def noise_kind(equation: SDE | LinearSDE) -> str:
 
 
 def noise_kind_of(system: System) -> str:
+    if isinstance(system, ArraySystem):
+        return _kind_of_arrays(system)
     for function in system.functions:
         if function.field == "diffusion":
             return sampled_noise_kind(function)
@@ -57,6 +62,14 @@ def noise_kind_of(system: System) -> str:
         return "commutative" if _is_symmetric(expansion, expansion.words(2).get((0, 0, 0), {})) else "general"
     except TooLarge:  # no scheme that could make use of the answer can be derived
         return "general"
+
+
+def _kind_of_arrays(system: ArraySystem) -> str:
+    if system.structure != "general":
+        return "additive" if system.structure == "additive" else "commutative"
+    if isinstance(system.noise, PythonFunction) and system.has_few_noises and system.n <= limits.DIMENSION:
+        return sampled_noise_kind(system.noise)
+    return "scalar" if system.m == 1 else "general"
 
 
 def has_additive_noise(system: System) -> bool:

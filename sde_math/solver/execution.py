@@ -22,6 +22,7 @@ from sde_math.errors.reruns import PairedPaths
 from sde_math.integrator.job import Job
 from sde_math.integrator.parallel import simulate
 from sde_math.integrator.statistics import Outcome
+from sde_math.model.formulas import limits
 from sde_math.noise.integrals.families import by_name
 from sde_math.problem.declaring import written_options
 from sde_math.problem.options import Options
@@ -31,6 +32,7 @@ from sde_math.solver.methods.method import ExactMoments
 from sde_math.solver.plan import Plan, make_plan
 from sde_math.solver.record import Checkpoint, Record
 from sde_math.solver.solution import Observed, Solution
+from sde_math.solver.storage import is_large_result
 from sde_math.solver.twin import twin_of
 
 _CHECKING = "Checking the error"
@@ -186,4 +188,6 @@ def reproducing_settings(plan: Plan) -> dict[str, Any]:
     given = {name: getattr(options, name) for name, one in declared.items() if one.option.changes_result}
     others = {name: value for name, value in given.items() if name not in chosen and value != declared[name].default}
     applies = {name for name, one in declared.items() if one.option.only in (None, run.equation.kind)}
+    if is_large_result(run) and run.equation.n > limits.DIMENSION:
+        others |= {"keep": run.keep, "save_every": None if options.times else every}
     return {name: value for name, value in {**chosen, **others}.items() if value is not None and name in applies}

@@ -8,15 +8,19 @@ from sde_math.common.errors import Cancelled, SDEMathError
 from sde_math.common.settings import default_workers
 from sde_math.errors.design import Design, design_for, design_for_stop
 from sde_math.errors.discontinuities import refuse_stratonovich_jump
+from sde_math.errors.large_systems import design_for_large
 from sde_math.integrator.cost import Workload
 from sde_math.integrator.events import Rules
 from sde_math.integrator.job import Job
+from sde_math.integrator.parallel import Workers
 from sde_math.integrator.statistics import Outcome
+from sde_math.model.array_system import ArraySystem
 from sde_math.noise.integrals.rule import OutOfReach
 from sde_math.problem.rules import Asked, asked_of
 from sde_math.problem.run import Run
-from sde_math.schemes.catalogue import FUNCTION_SCHEMES
+from sde_math.schemes.catalogue import FUNCTION_SCHEMES, function_schemes
 from sde_math.solver.methods.adaptive import Adaptive
+from sde_math.solver.methods.array_functions import ArrayFunctions
 from sde_math.solver.methods.exact_linear import ExactLinear
 from sde_math.solver.methods.functions import Functions
 from sde_math.solver.methods.method import Method
@@ -47,10 +51,11 @@ class Plan:
         """This fetches the coefficients, or the propagators, that the run needs."""
         run, events = self.run, self.method.events
         dynamics = self.method.dynamics(self.resources.backend)
-        starts, noise = run.starts(events.begin), self.method.noises(dynamics)[0]
+        starts, noise = run.starts(events), self.method.noises(dynamics)[0]
         layout, paths = self.resources.layout, range(run.paths)
         job = Job(dynamics, events.rows, starts, run.grid, noise, layout, paths, run.substeps, run.keep, run.save_every)
-        return replace(job, checkpoints=self.check.checkpoints(events.rows.count)) if self.check else job
+        job = replace(job, is_one_large_path=run.is_large and run.paths == 1)
+        return self.check.recording(job) if self.check else job
 
     def check_after(self, outcome: Outcome) -> Design | None:
         """The design of the check. If paths stop, the run itself shows how many steps that takes."""
@@ -85,11 +90,12 @@ def method_of(run: Run, rules: Rules) -> Method:
     if run.equation.kind == "linear":
         return ExactLinear(run, rules, run.equation)
     refuse_stratonovich_jump(run)
+    system = run.system
     if run.options.is_adaptive:
-        rules.system.require_formulas("rtol: an adaptive step", "Use fixed steps.")
-    if rules.system.functions and run.scheme.name in FUNCTION_SCHEMES:
-        return Functions(run, rules)
-    rules.system.require_formulas(f"scheme: {run.scheme.label}", f"Use one of {', '.join(FUNCTION_SCHEMES)}.")
+        system.require_formulas("rtol: an adaptive step", "Use fixed steps.")
+    if system.functions and run.scheme.name in FUNCTION_SCHEMES:
+        return (ArrayFunctions if isinstance(system, ArraySystem) else Functions)(run, rules)
+    system.require_formulas(f"scheme: {run.scheme.label}", f"Use one of {', '.join(function_schemes(system))}.")
     kind = _KINDS[run.scheme.kind]
     return Adaptive(run, rules, kind) if run.options.is_adaptive else kind(run, rules)
 
@@ -100,7 +106,12 @@ def _feasible(asked: Asked, method: Method, is_trial: bool) -> Plan:
     if run.options.check and not is_trial:
         # The check has one core, and must not depend on how many the run was given.
         seconds = resources.stepping_seconds / default_workers()
-        check = design_for(cost, resources.backend, run, seconds, method.traits.order.strong)
+        order = method.traits.order.strong
+        check = (
+            design_for_large(run, seconds, is_local=resources.workers == Workers())
+            if run.is_large
+            else design_for(cost, resources.backend, run, seconds, order)
+        )
         resources = replace(resources, seconds=resources.seconds + (check.seconds if check else 0.0))
     if not is_trial:
         refuse_if_too_slow(resources, run)

@@ -17,7 +17,7 @@ from sde_math.noise.stream import numbers_of
 from sde_math.solver.plan import Plan
 
 _VALUES_AT_ONCE = 2**20
-_ARGUMENTS = ("dt", "save_every", "atol", "check", "backend", "workers", "time_limit")
+_ARGUMENTS = ("dt", "atol", "check", "backend", "workers", "time_limit")
 
 
 class Checkpoint(NamedTuple):
@@ -35,7 +35,8 @@ class Checkpoint(NamedTuple):
 
 def _checksum(outcome: Outcome) -> bytes:
     """The Solution shares these arrays, because a copy would double its memory. Each kept path has its own sum."""
-    totals = [array.view(np.uint64).sum() for array in (outcome.mean, outcome.variance, outcome.alive)]
+    own = (array for array in (outcome.mean, outcome.variance, outcome.alive) if array is not outcome.kept.base)
+    totals = [array.view(np.uint64).sum() for array in own]
     return bytes(np.append(outcome.kept.view(np.uint64).sum(axis=(1, 2)), totals).data)
 
 
@@ -62,6 +63,7 @@ class Record:
     def of(cls, plan: Plan, job: Job, outcome: Outcome, wiener: BrownianPath, points: Integers) -> "Record":
         run, rows, ends = plan.run, job.rows, outcome.ends
         arguments = {name: getattr(run.options, name) for name in _ARGUMENTS}
+        arguments |= {"keep": int(run.options.keep), "save_every": int(run.options.save_every)}
         arguments["x0"] = None if run.x0 is None else run.x0.T.copy()
         arguments["parameters"] = dict(zip(run.free, run.parameters))
         return cls(
@@ -92,8 +94,7 @@ class Record:
             steps = range(start, min(start + at_once, last))
             starts, lengths = self.grid.starts_and_lengths(numbers_of(steps))
             normals = self.wiener.draw(steps, range(paths), 1, m).reshape(m, len(steps), paths)
-            correlated = (self.equation.noise_factors(starts + lengths / 2) @ normals.swapaxes(0, 1)).swapaxes(0, 1)
-            increments = correlated * np.sqrt(lengths)[:, None]
+            increments = self.equation.correlated(normals, starts + lengths / 2) * np.sqrt(lengths)[:, None]
             sums = reached + np.cumsum(increments, axis=1)
             rows = (self.points > start) & (self.points <= steps.stop)
             path[:, rows], reached = sums[:, self.points[rows] - start - 1], sums[:, -1:]

@@ -221,12 +221,12 @@ class Solution:
         failed = int(self.failed.sum())
         return line + f"; {failed:,} ({failed / paths:.2%}) failed before they could stop" * bool(failed)
 
-    def series(self) -> list[Series]:
-        """Each variable, then each output, and then each observable, with its trajectories and statistics."""
-        exact = self.has_exact_moments
+    def series(self, every: int = 1) -> list[Series]:
+        """Each variable, or one in `every`, then each output and each observable, with its paths and statistics."""
+        exact, name_of = self.has_exact_moments, self.problem.equation.declarations.variable
         found = [
-            Series(name, self.x[:, :, k], self.mean[:, k], self.variance[:, k], self.final[:, k], exact)
-            for k, name in enumerate(self.variables)
+            Series(name_of(k), self.x[:, :, k], self.mean[:, k], self.variance[:, k], self.final[:, k], exact)
+            for k in range(0, self.final.shape[1], every)
         ]
         if not (self.y is None or self.y_mean is None or self.y_variance is None or self.y_final is None):
             outputs = self.y_mean.size // len(self.t)

@@ -27,6 +27,7 @@ from sde_math.solver.record import Checkpoint
 from sde_math.solver.replay import remember_end, warn_if_replayed
 from sde_math.solver.resources import announce_if_slow
 from sde_math.solver.solution import Solution
+from sde_math.solver.storage import with_fitting_storage
 from sde_math.solver.traced import true_to_functions
 
 
@@ -66,7 +67,7 @@ def solve_options(options: Options, earlier: Checkpoint | None = None, known: Se
     began = time.perf_counter()
     with monitoring(options.progress), collecting_warnings() as warnings:
         issue(*known)
-        solution = run_until_right(_task_of(options), partial(_solve_once, earlier=earlier))
+        solution = run_until_right(_task_of(options), partial(_solve_once, given=options, earlier=earlier))
         remember_end(solution)
         return replace(solution, seconds=time.perf_counter() - began, warnings=list(warnings))
 
@@ -76,8 +77,8 @@ def _task_of(options: Options) -> Task:
     return Task(options if options.noise is not None else replace(options, seed=read_seed(options.seed)))
 
 
-def _solve_once(options: Options, tried: PairedPaths | None, earlier: Checkpoint | None) -> Solution:
-    warn_if_replayed(run := read_run(options))
+def _solve_once(options: Options, tried: PairedPaths | None, given: Options, earlier: Checkpoint | None) -> Solution:
+    warn_if_replayed(run := with_fitting_storage(read_run(options), given))
     announce_if_slow((plan := make_plan(run)).resources)
     return carry_out(plan, earlier, tried)
 
@@ -155,14 +156,14 @@ def estimate(options: Options) -> Estimate:
     """
     with monitoring(options.progress), collecting_warnings(pass_on=False) as warnings:
         choice = first_choice(_task_of(options))
-        plan = make_plan(read_run(choice.options))
+        plan = make_plan(with_fitting_storage(read_run(choice.options), options))
         return Estimate(
             by_name(plan.method.truncation.q),
             plan.run.grid.steps,
             plan.resources.seconds * machine_slowness(),
             plan.resources.process_bytes,
             plan.resources.backend,
-            noise_kind_of(plan.asked.rules.system),
+            "additive" if plan.run.equation.kind == "linear" else noise_kind_of(plan.run.system),
             [*warnings, *filter(None, [choice.notice, plan.limitation and untried(plan.limitation)])],
             plan.method.truncation.area_terms,
             reproducing_settings(plan),

@@ -21,6 +21,8 @@ def true_to_functions(task: Callable[[Options], Result]) -> Callable[[Options], 
     def confirmed(options: Any) -> Result:
         name = "equation" if hasattr(options, "equation") else "sde"
         retraced: set[str] = set()
+        if not (given := getattr(options, name)).is_traced and options.operations_to_trace:
+            options = replace(options, **{name: given.with_formulas(options.operations_to_trace)})
         while True:
             equation = getattr(options, name)
             try:

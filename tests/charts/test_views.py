@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from matplotlib.lines import Line2D
+from matplotlib.text import Text
 from numpy.testing import assert_allclose
 from support import ROOT, refused
 
@@ -93,6 +94,14 @@ def test_twenty_variables_are_a_heat_map():
     solution = run(sm.LinearSDE(-np.diag(rates), np.eye(20), np.ones(20)))
     means = solution.plot().axes[1].collections[0].get_array()
     assert_allclose(means, np.exp(-np.outer(rates, solution.t)))
+
+
+def test_thousands_of_variables_are_thinned_out_but_any_can_be_asked_for():
+    solution = sm.solve(sm.SDE(lambda x: 0 * x, sm.diagonal(0), np.arange(8192.0)), t1=1, dt=0.5)
+    figure = solution.plot()
+    assert_allclose(figure.axes[0].collections[0].get_array()[:, -1], np.arange(0, 8192, 17))
+    assert any("One in every 17 of the 8,192 variables" in text.get_text() for text in figure.findobj(Text))
+    assert_allclose(solution.plot(only=["x8000"]).axes[0].lines[0].get_ydata(), 7999)
 
 
 def test_the_exact_solution_is_drawn_and_is_the_reference_of_the_difference():

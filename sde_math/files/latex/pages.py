@@ -17,7 +17,7 @@ def require_scheme(equation: object) -> SDE:
         )
     if not isinstance(equation, SDE):
         raise SDEMathError(f"equation: must be an SDE, not {type(equation).__name__}.")
-    return equation
+    return equation.with_formulas()
 
 
 def scheme_sections(sde: SDE, scheme: str) -> list[Section]:

@@ -122,6 +122,4 @@ class Tuning:
         record, times = self._record, grid.all_times()
         fresh = SeededNoise(self.source.seed or 0, Stream.SLIDERS)
         independent = record.wiener.increments(record.grid.all_times(), times, range(paths), record.equation.m, fresh)
-        return (record.equation.noise_factors((times[1:] + times[:-1]) / 2) @ independent.swapaxes(0, 1)).transpose(
-            2, 0, 1
-        )
+        return record.equation.correlated(independent, (times[1:] + times[:-1]) / 2).T

@@ -5,6 +5,7 @@ NESTING_DEPTH = 40
 EXPONENT = 1_000
 NAME_LENGTH = 64
 DIMENSION = 300
+ARRAY_DIMENSION = 2**20  # for Python functions; the noise stream has this many components
 DECLARATIONS = 1_000  # applies separately to parameters, definitions and tables
 # These two limit an expression with its definitions substituted, as SymPy recursively visits every copy of a part.
 WRITTEN_OUT_SIZE = 50_000

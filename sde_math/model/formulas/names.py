@@ -6,10 +6,12 @@ import math
 import re
 import unicodedata
 from collections import ChainMap
-from collections.abc import Mapping, MutableMapping
+from collections.abc import Iterator, Mapping, MutableMapping
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, Literal
+
+import sympy
 
 from sde_math.common.errors import SDEMathError, quoted, suggestion
 from sde_math.model.formulas import limits, unsupported
@@ -64,6 +66,25 @@ class Function:
     body: Node | None = None
 
 
+class _Numbered:
+    """The names x1 … xn, where they are too many to list."""
+
+    def __init__(self, count: int) -> None:
+        self._numbers = range(1, count + 1)
+
+    def __contains__(self, name: str) -> bool:
+        return bool(re.fullmatch(r"x[1-9][0-9]{0,9}", name)) and int(name[1:]) in self._numbers
+
+    def __len__(self) -> int:
+        return len(self._numbers)
+
+    def __iter__(self) -> Iterator[str]:
+        return (f"x{number}" for number in self._numbers)
+
+    def __reversed__(self) -> Iterator[str]:
+        return (f"x{number}" for number in reversed(self._numbers))
+
+
 class Scope:
     """The names that a formula may use.
 
@@ -77,10 +98,12 @@ class Scope:
         series: str = "x",
         roles: Mapping[str, Role] | None = None,
         functions: Mapping[str, Function] | None = None,
+        unlisted: int = 0,
     ) -> None:
         """Names without a role are variables. The names in `functions` count as definitions.
 
         Variables of the form `series` + number may be typed in upper case, and without the number if there is only one.
+        If there are `unlisted` variables x1 … xn, each means the symbol of its name.
         """
         self.meanings: MutableMapping[str, Any] = dict(meanings or {})
         self.functions = functions or {}
@@ -91,10 +114,10 @@ class Scope:
         """The cached results of the functions, keyed by function and arguments."""
         self._roles: dict[str, Role] = {"t": "time", **(roles or {})}
         self._numbered = re.compile(rf"{series}\d*", re.IGNORECASE)
-        self._series = dict.fromkeys(
+        self._series = _Numbered(unlisted) or dict.fromkeys(
             name for name in self.meanings if self._numbered.fullmatch(name) and name not in self._roles
         )
-        self._lone_member = {series: f"{series}1"} if list(self._series) == [f"{series}1"] else {}
+        self._lone_member = {series: f"{series}1"} if len(self._series) == 1 and f"{series}1" in self._series else {}
 
     def within(self, meanings: Mapping[str, Any]) -> "Scope":
         """Return the scope of a function's body. It has the outermost names, and these names, which hide them."""
@@ -142,7 +165,8 @@ class Scope:
 
     def meaning(self, typed: str) -> Any:
         if declared := self.declared_as(typed):
-            if isinstance(meaning := self.meanings[declared], FormulaError):
+            meaning = self.meanings[declared] if declared in self.meanings else sympy.Symbol(declared)
+            if isinstance(meaning, FormulaError):
                 raise FormulaError(str(meaning))
             return meaning
         if is_constant(typed):

@@ -9,6 +9,7 @@ import numpy as np
 import sympy
 from sympy.core.function import AppliedUndef
 
+from sde_math.common.arrays import Floats
 from sde_math.common.errors import SDEMathError, choose, quoted
 from sde_math.common.wording import counted
 from sde_math.model.formulas import limits, unsupported
@@ -30,7 +31,16 @@ def is_list(value: object) -> bool:
     return isinstance(value, Sequence | sympy.MatrixBase) and not isinstance(value, str | bytes)
 
 
-def _items(value: object, field: str) -> list[object]:
+def too_many(field: str, count: int, what: str, most: int = limits.DIMENSION) -> SDEMathError:
+    further = (
+        f" Up to {limits.ARRAY_DIMENSION:,} are possible if the drift is a Python function, the diffusion is a "
+        "function, a matrix of numbers or sm.diagonal(…), and there is no correlation."
+    )
+    is_possible = most < count <= limits.ARRAY_DIMENSION and field.startswith(("drift", "diffusion"))
+    return SDEMathError(f"{field}: has {count:,} {what}. Give from 1 to the limit of {most:,}.{further * is_possible}")
+
+
+def _items(value: object, field: str, most: int = limits.DIMENSION) -> list[object]:
     if value is None:
         raise SDEMathError(f"{field}: is missing. Give a list of values.")
     if callable(value) and not isinstance(value, sympy.Basic):
@@ -38,8 +48,8 @@ def _items(value: object, field: str) -> list[object]:
     if not is_list(value := as_sympy(value)):
         return [value]
     items: Sequence[object] = value.tolist() if isinstance(value, sympy.MatrixBase) else value  # type: ignore[assignment]
-    if not 1 <= len(items) <= limits.DIMENSION:
-        raise SDEMathError(f"{field}: has {len(items):,} entries. Give from 1 to the limit of {limits.DIMENSION}.")
+    if not 1 <= len(items) <= most:
+        raise too_many(field, len(items), "entries", most)
     return np.asarray(items).tolist() if isinstance(items, np.ndarray) else list(items)
 
 
@@ -59,15 +69,49 @@ def read_keys(given: Mapping[Any, Any], keys: Iterable[str], field: str) -> dict
 
 def read_vector(value: object, field: str, length: int | None = None, per: str = "variable") -> list[object]:
     """Return the entries of a list, a column or a row."""
-    rows = [_items(item, field) if is_list(item) else [item] for item in _items(value, field)]
+    most = limits.DIMENSION if length is None else limits.ARRAY_DIMENSION
+    rows = [_items(item, field, most) if is_list(item) else [item] for item in _items(value, field, most)]
     if len(rows) > 1 and any(len(row) > 1 for row in rows):
         raise SDEMathError(f"{field}: must be a flat list, not a matrix. Remove the inner brackets.")
     entries = [entry for row in rows for entry in row]
-    if length is not None and len(entries) != length:
-        raise SDEMathError(
-            f"{field}: has {counted(len(entries), 'entry', 'entries')}, but needs {length}: one for each {per}."
-        )
+    require_length(len(entries), length, field, per)
     return entries
+
+
+def require_length(count: int, length: int | None, field: str, per: str = "variable") -> None:
+    if length is not None and count != length:
+        raise SDEMathError(
+            f"{field}: has {counted(count, 'entry', 'entries')}, but needs {length}: one for each {per}."
+        )
+
+
+def as_numbers(value: object) -> Floats | None:
+    """Return an array, or nested lists, of finite real numbers as an array. Return None for anything else."""
+    first: Any = value
+    while isinstance(first, list | tuple) and first:  # a long list of texts must not become an array
+        first = first[0]
+    if not isinstance(first, np.ndarray | np.number | int | float):
+        return None
+    try:
+        array = np.asarray(value)
+    except ValueError:
+        return None
+    return array.astype(float, copy=False) if array.dtype.kind in "fiu" and np.isfinite(array).all() else None
+
+
+def length_of_start(x0: object) -> int:
+    """The number of variables of an equation whose drift is a Python function."""
+    if (numbers := as_numbers(x0)) is None:
+        items = _items(x0, "x0", limits.ARRAY_DIMENSION)
+        return len(_items(items[0], "x0", limits.ARRAY_DIMENSION)) if len(items) == 1 else len(items)
+    if numbers.size != max(numbers.shape, default=1):
+        raise SDEMathError(
+            f"x0: must be a flat list, not a matrix. For values on a grid of the shape {numbers.shape}, give "
+            "x0.ravel(), and let the functions reshape x."
+        )
+    if not 1 <= numbers.size <= limits.ARRAY_DIMENSION:
+        raise too_many("x0", numbers.size, "entries", limits.ARRAY_DIMENSION)
+    return numbers.size
 
 
 def read_matrix(value: object, field: str, rows: int | None = None) -> list[list[object]]:

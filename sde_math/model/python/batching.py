@@ -1,5 +1,6 @@
 """Call a function for many paths. One call serves all paths if that gives the same values as separate calls."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -12,6 +13,8 @@ from sde_math.model.python.surroundings import undoing_stores
 
 FEW_PATHS = 4
 """Up to this number of paths, the function is always called once for each path."""
+MOST_BATCHED_ENTRIES = 2048
+"""Beyond this size of its values, a call for each path adds little to the arithmetic, and saves memory."""
 _TRIED_POINTS, _TRIED_TIMES = 13, 3
 _BATCH_TOLERANCE = 1e-13  # between one call for all paths and separate calls, relative to the largest entry
 
@@ -24,7 +27,7 @@ class Batching(NamedTuple):
 
 
 def batching_of(function: PythonFunction, t0: float, t1: float) -> Batching:
-    if not function.is_repeatable:
+    if not function.is_repeatable or function.stays_sparse or math.prod(function.shape) > MOST_BATCHED_ENTRIES:
         return Batching()
     states = [x for x, _ in function.points(_TRIED_POINTS)]
     times = np.linspace(t0, t1, _TRIED_TIMES)
@@ -119,7 +122,7 @@ class Caller:
         except Exception:
             if np.isfinite(x).all():
                 raise
-            return np.full(self._function.shape, np.nan)  # the path has failed already
+            return self._function.nans()  # the path has failed already
 
     def __call__(self, x: Floats, t: Any) -> Floats:
         if x.ndim == 1:

@@ -10,6 +10,7 @@ from sde_math.common.errors import quoted
 from sde_math.common.progress import checkpoint, holding
 from sde_math.model.declarations import TIME
 from sde_math.model.formulas.primitives import Expr, evaluate
+from sde_math.model.matrices import Diagonal, written_out
 from sde_math.model.python.function import ONE_THREAD, PythonFunction, values_at
 
 _POINTS_AT_ONCE = 512
@@ -39,6 +40,11 @@ class Traced:
     formulas: list[Expr]
     sizes: Floats
     """The usual size of each formula's values."""
+
+    @property
+    def entries(self) -> Any:
+        """The formulas, as the argument of `SDE`."""
+        return written_out(Diagonal(self.texts), len(self.texts)) if self.function.is_diagonal else self.texts
 
     def confirm(self, points: Floats) -> None:
         for first in range(0, len(points), _POINTS_AT_ONCE):

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import sympy
@@ -16,6 +16,8 @@ import sympy
 from sde_math.common.arrays import Floats
 from sde_math.common.errors import SDEMathError, quoted
 from sde_math.model.formulas import limits, unsupported
+from sde_math.model.formulas.shapes import too_many
+from sde_math.model.matrices import Diagonal, is_sparse
 from sde_math.model.python.signature import Convention, convention_of
 
 Point = tuple[Floats, np.float64]
@@ -34,6 +36,7 @@ class Raised(Exception):
 
 def is_function(value: object) -> bool:
     """Whether the value is a function, or a list of functions with one for each column."""
+    value = value.entries if isinstance(value, Diagonal) else value
     parts = value if isinstance(value, list | tuple) else [value]
     return bool(parts) and all(callable(part) and not isinstance(part, sympy.Basic) for part in parts)
 
@@ -59,30 +62,49 @@ class PythonFunction:
     args: tuple[Any, ...] = ()
     conventions: tuple[Convention, ...] = ()
     """One for each part. A function that an earlier release pickled has none, and takes (x, t)."""
+    is_diagonal: bool = False
+    """True for a diffusion that returns only its diagonal. Its shape is (n,)."""
+    stays_sparse: bool = False
+    """True for a diffusion that returns a sparse matrix which is too large to be made an array."""
+    is_deferred: bool = False
+    """True if it has not been traced only because that would not pay."""
+    most_operations: float | None = None
+    """It is traced only up to this size. By default, that is the size up to which tracing pays."""
 
     @classmethod
     def missing(cls, field: str, shape: tuple[int, ...]) -> "PythonFunction":
         """Make a placeholder for a function that could not be saved in a file."""
         start = np.zeros(shape[0]), np.float64(0)
-        return cls(field, (_absent,), False, start, shape, obstacle="it is not in the file", is_final=True)
+        function = cls(field, (_absent,), False, start, shape, obstacle="it is not in the file", is_final=True)
+        return replace(function, stays_sparse=len(shape) == 2 and max(shape) > limits.DIMENSION)
 
     @classmethod
     def read(
         cls, given: Any, field: str, x0: Floats, args: tuple[Any, ...] | None = None, *, takes_scalar: bool
     ) -> "PythonFunction":
         """Check and wrap a function. One that is already wrapped keeps its args, unless new ones are given."""
+        is_diagonal, most_operations = isinstance(given, Diagonal), None
+        given = given.entries if is_diagonal else given
         if isinstance(given, cls):
             args = given.args if args is None else args
+            is_diagonal, most_operations = is_diagonal or given.is_diagonal, given.most_operations
             given, takes_scalar = given.parts, given.takes_scalar and len(x0) == 1
         parts = tuple(given) if isinstance(given, list | tuple) else (given,)
-        if field == "drift" and len(parts) > 1:
-            raise SDEMathError("drift: is a list of functions. Give one function, which returns all its entries.")
+        if (field == "drift" or is_diagonal) and len(parts) > 1:
+            raise SDEMathError(f"{field}: is a list of functions. Give one function, which returns all its entries.")
         conventions = tuple(convention_of(part, len(args or ()), field) for part in parts)
         function = cls(field, parts, takes_scalar, (x0, np.float64(0)), (), args=args or (), conventions=conventions)
         time, value = function._first_value()
-        shape = _shape_of(value, field, len(x0), len(parts))
-        is_flat = len(shape) == 2 and np.ndim(value) == 1 and len(x0) > 1
-        return replace(function, start=(x0, time), shape=shape, is_flat=is_flat)
+        shape = _shape_of(value, field, len(x0), len(parts), is_vector=field == "drift" or is_diagonal)
+        return replace(
+            function,
+            start=(x0, time),
+            shape=shape,
+            is_flat=len(shape) == 2 and np.ndim(value) == 1 and len(x0) > 1,
+            is_diagonal=is_diagonal,
+            stays_sparse=is_sparse(value) and len(shape) == 2 and max(shape) > limits.DIMENSION,
+            most_operations=most_operations,
+        )
 
     @cached_property
     def _calls(self) -> Sequence[Callable[[Any, Any], Any]]:
@@ -131,7 +153,10 @@ class PythonFunction:
     def __call__(self, x: Floats, t: Any) -> Floats:
         returned = self.returned(x, t)
         try:
-            values: Floats = np.array(returned)  # a copy: the function may fill the same array again
+            if is_sparse(returned) and self.stays_sparse and returned.shape == self.shape:
+                return cast(Floats, returned.astype(float, casting="same_kind"))
+            # This makes a copy, because the function may fill the same array again.
+            values: Floats = returned.toarray() if is_sparse(returned) else np.array(returned)
             if values.shape == self.shape and values.dtype == np.float64 and len(self.parts) == 1:
                 return values
             if values.ndim < 2 or len(self.parts) > 1 or 1 in self.shape or values.shape[0] == len(x):
@@ -169,7 +194,16 @@ class PythonFunction:
         """Return NaN if the call fails. Use it at states that no path has reached, where that is not an error."""
         with suppress(Exception), np.errstate(all="ignore"):
             return self(x, t)
-        return np.full(self.shape, np.nan)
+        return self.nans()
+
+    def nans(self) -> Floats:
+        """What stands for a value that the function does not have."""
+        if not self.stays_sparse:
+            return np.full(self.shape, np.nan)
+        from scipy.sparse import csr_array
+
+        rows = np.arange(self.shape[0])
+        return cast(Floats, csr_array((rows * np.nan, (rows, 0 * rows)), self.shape))
 
     def points(self, count: int) -> Iterator[Point]:
         """Yield fixed sample points: the start, then points near and far, of both signs, and at various times."""
@@ -193,7 +227,8 @@ class PythonFunction:
         return self.field, parts, list(map(id, self.args)), self.takes_scalar, self.shape
 
     def __repr__(self) -> str:
-        return f"<Python function {', '.join(getattr(part, '__name__', type(part).__name__) for part in self.parts)}>"
+        names = ", ".join(getattr(part, "__name__", type(part).__name__) for part in self.parts)
+        return f"diagonal(<Python function {names}>)" if self.is_diagonal else f"<Python function {names}>"
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Use cloudpickle, which unlike pickle accepts lambdas and the functions of a script or notebook."""
@@ -224,11 +259,11 @@ def _real(values: Any) -> Floats:
     return real
 
 
-def _shape_of(value: Any, field: str, n: int, columns: int) -> tuple[int, ...]:
-    wanted = f"({n},)" if field == "drift" or columns > 1 else f"({n}, m), with a column for each noise"
+def _shape_of(value: Any, field: str, n: int, columns: int, *, is_vector: bool) -> tuple[int, ...]:
+    wanted = f"({n},)" if is_vector or columns > 1 else f"({n}, m), with a column for each noise"
     try:
         is_complex = np.iscomplexobj(value)
-        shape = np.shape(value) if is_complex else _real(np.array(value)).shape
+        shape = np.shape(value) if is_complex or is_sparse(value) else _real(np.array(value)).shape
     except (TypeError, ValueError, RuntimeError):
         raise SDEMathError(
             f"{field}: the function returned {quoted(value, 60)}, but must return numbers in the shape {wanted}."
@@ -237,12 +272,12 @@ def _shape_of(value: Any, field: str, n: int, columns: int) -> tuple[int, ...]:
         raise SDEMathError(f"{field}: the function returned complex numbers. {unsupported.COMPLEX}")
     shape = shape[1:] if columns > 1 else shape
     size = int(np.prod(shape))
-    if field == "drift" or columns > 1:
+    if is_vector or columns > 1:
         if size == n == max(shape, default=1):
-            return (n,) if field == "drift" else (n, columns)
+            return (n,) if is_vector else (n, columns)
     elif (shape[:1] == (n,) and len(shape) <= 2) or (n == 1 and len(shape) < 2):
-        if not 1 <= size // n <= limits.DIMENSION:
-            raise SDEMathError(f"{field}: has {size // n:,} columns. Give from 1 to the limit of {limits.DIMENSION}.")
+        if not 1 <= size // n <= limits.ARRAY_DIMENSION:
+            raise too_many(field, size // n, "columns", limits.ARRAY_DIMENSION)
         return n, size // n
     raise SDEMathError(f"{field}: the function returned the shape {shape}, but for this x0 must return {wanted}.")
 
@@ -259,12 +294,15 @@ def as_rows(points: Iterable[Point]) -> Floats:
 
 
 def values_at(function: PythonFunction, points: Sequence[Point]) -> Floats:
-    """Evaluate the function, with the points on the last axis. The result is NaN where it has no value."""
-    values = np.full((len(points), *function.shape), np.nan)
+    """Evaluate the function, with the points on the last axis. The result is NaN where it has no value.
+
+    A large sparse matrix is represented by the sums of its rows.
+    """
+    values = np.full((len(points), *function.shape[: 1 if function.stays_sparse else 2]), np.nan)
     with np.errstate(all="ignore"):
         for index, point in enumerate(points):
             try:  # noqa: SIM105  suppress costs as much as a small function
-                values[index] = function(*point)
+                values[index] = function(*point).sum(axis=1).ravel() if function.stays_sparse else function(*point)
             except Exception:
                 pass
     return np.moveaxis(values, 0, -1)

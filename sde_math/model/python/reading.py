@@ -15,7 +15,7 @@ Arguments = tuple[Any, ...] | None
 
 _SHARED_NOISE = (
     "diffusion: the function returns a flat array, which is read as one column, so all variables share one noise. "
-    "Return the shape (n, 1) if that is meant, or np.diag(…) for independent noises."
+    "Return the shape (n, 1) if that is meant, or give sm.diagonal(g) for independent noises."
 )
 _RANDOM = (
     "The result then depends on how often it is called, and so on the scheme and on dt. The seed does not reproduce "
@@ -38,16 +38,17 @@ def used_args(args: Arguments, functions: Iterable[PythonFunction]) -> tuple[Any
 
 
 def read_function(
-    given: Any, field: str, x0: Floats, args: Arguments, names: Declarations, *, takes_scalar: bool
+    given: Any, field: str, x0: Floats, args: Arguments, names: Declarations, *, takes_scalar: bool, may_trace: bool
 ) -> tuple[Traced | PythonFunction, list[str]]:
     """Return the function, traced if possible, and the warnings about it."""
     is_new = not isinstance(given, PythonFunction)
-    if not is_new and given.is_final and args is None and given.shape[0] == len(x0):
+    is_settled = not is_new and (given.is_final or (given.is_deferred and given.most_operations is None))
+    if is_settled and args is None and given.shape[0] == len(x0):
         return given, []
     doubts = []
     with holding(ONE_THREAD):
         function = PythonFunction.read(given, field, x0, args, takes_scalar=takes_scalar)
-        found = traced(function, names)
+        found = traced(function, names, may_trace=may_trace)
         name = function.guessed_time() if is_new else ""
     if function.is_flat and is_new and not isinstance(given, list | tuple):
         doubts.append(_SHARED_NOISE)

@@ -22,12 +22,17 @@ class Untraceable(Exception):
     """The function does something that no formula can express."""
 
 
+class TooLarge(Untraceable):
+    """The function takes more operations than it may be traced for."""
+
+
 @dataclass
 class Trace:
     """One call of a function on terms."""
 
     scope: Scope
     name: str
+    operations_left: float = math.inf
     is_over: bool = False
     obstacles: list[str] = field(default_factory=list)
     """The reasons for failure. They are recorded because the function may catch the exception and continue."""
@@ -51,6 +56,9 @@ class Term:
     def __init__(self, trace: Trace, text: str, binding: int = _ATOM) -> None:
         if len(text) > limits.FORMULA_LENGTH:
             trace.fail(f"its formula would be longer than {limits.FORMULA_LENGTH:,} characters")
+        trace.operations_left -= binding != _ATOM or text.endswith(")")
+        if trace.operations_left < 0:
+            raise TooLarge
         self.trace, self.text, self.binding = trace, text, binding
 
     def __bool__(self) -> bool:

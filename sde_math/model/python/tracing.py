@@ -1,5 +1,6 @@
 """Trace a Python function: call it on symbols to get formulas, and check these against the function."""
 
+import math
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
@@ -12,21 +13,28 @@ import numpy as np
 from sde_math.common.arrays import Floats
 from sde_math.common.errors import SDEMathError, quoted
 from sde_math.model.declarations import Declarations
+from sde_math.model.formulas import limits
 from sde_math.model.formulas.formula import read_formula
 from sde_math.model.python.confirming import FormulasDiffer, Traced
 from sde_math.model.python.function import PythonFunction, agree, as_rows, values_at
 from sde_math.model.python.surroundings import Generators, is_users, names_in, undoing_stores
-from sde_math.model.python.terms import Term, Terms, Trace, Untraceable, as_terms, text_of, where
+from sde_math.model.python.terms import Term, Terms, TooLarge, Trace, Untraceable, as_terms, text_of, where
 
-_POINTS, _FEWEST_POINTS = 48, 3
+FEW_VARIABLES = 8
+"""Up to this many, formulas are always faster than calls on arrays."""
+MANY_VARIABLES = 64
+"""Beyond this many, a system counts as large. Calls on its arrays are then faster than its formulas."""
+_PAYING_OPERATIONS = 700  # reading these and deriving a scheme takes about a third of a second
+_POINTS, _FEWEST_POINTS, _POINTS_IF_LARGE = 48, 3, 2
 _ARRAY_MAKERS = (
     "array asarray asanyarray zeros ones empty full eye identity diag zeros_like ones_like empty_like full_like"
 )
 
 
-def traced(function: PythonFunction, names: Declarations) -> Traced | PythonFunction:
+def traced(function: PythonFunction, names: Declarations, *, may_trace: bool = True) -> Traced | PythonFunction:
     """Return the function with its formulas. If tracing fails, return it with the reason in `obstacle`."""
-    points, generators = list(function.points(_POINTS)), Generators(function.objects)
+    most = _most_operations(function, names.n) if may_trace else 0
+    points, generators = list(function.points(_POINTS if most else _POINTS_IF_LARGE)), Generators(function.objects)
     trials: list[Floats] = []
     if generators.are_used_by(lambda: trials.append(values_at(function, points))):
         return replace(function, obstacle="it draws random numbers", is_repeatable=False, may_draw=True)
@@ -35,8 +43,10 @@ def traced(function: PythonFunction, names: Declarations) -> Traced | PythonFunc
         obstacle = "it gives different values for the same x and t, so it is random or has a memory"
         return replace(function, obstacle=obstacle, is_repeatable=False)
     try:
-        found = _with_formulas(function, names, values)
+        found = _with_formulas(function, names, values, most)
         found.compare(as_rows(points), values.reshape(-1, _POINTS))
+    except TooLarge:
+        return deferred(function)
     except Untraceable as obstacle:
         return replace(function, obstacle=str(obstacle))
     except FormulasDiffer as differ:
@@ -44,8 +54,24 @@ def traced(function: PythonFunction, names: Declarations) -> Traced | PythonFunc
     return found
 
 
-def _with_formulas(function: PythonFunction, names: Declarations, values: Floats) -> Traced:
-    texts = _texts(function, names)
+def _most_operations(function: PythonFunction, n: int) -> float:
+    if max(function.shape) > limits.DIMENSION:
+        return 0
+    if function.most_operations is not None:
+        return function.most_operations
+    return math.inf if n <= FEW_VARIABLES else _PAYING_OPERATIONS * (n <= MANY_VARIABLES)
+
+
+def deferred(function: PythonFunction) -> PythonFunction:
+    """The function as it is called, although it might be traced."""
+    if max(function.shape) > limits.DIMENSION:
+        return replace(function, obstacle=f"formulas can have at most {limits.DIMENSION} variables and noises")
+    obstacle = "the system is too large for that to pay"
+    return replace(function, obstacle=obstacle, is_deferred=True, most_operations=None)
+
+
+def _with_formulas(function: PythonFunction, names: Declarations, values: Floats, most_operations: float) -> Traced:
+    texts = _texts(function, names, most_operations)
     try:
         formulas = {text: read_formula(text, names.scope, "its formula").expression for text in set(texts.flat)}
     except SDEMathError as refusal:
@@ -58,8 +84,10 @@ def _with_formulas(function: PythonFunction, names: Declarations, values: Floats
     return Traced(function, texts.tolist(), names.symbols, [formulas[text] for text in texts.flat], medians)
 
 
-def _texts(function: PythonFunction, names: Declarations) -> Any:
-    trace = Trace(names.scope, function.field)
+def _texts(function: PythonFunction, names: Declarations, most_operations: float) -> Any:
+    if not most_operations:
+        raise TooLarge
+    trace = Trace(names.scope, function.field, most_operations)
     x = as_terms(np.array([Term(trace, name) for name in names.variables], object))
     try:
         with np.errstate(all="ignore"), undoing_stores(function.objects):
@@ -71,6 +99,8 @@ def _texts(function: PythonFunction, names: Declarations) -> Any:
     except Exception as error:  # it worked on numbers, so the symbols are the cause
         trace.obstacles.append(f"when called on symbols it raises {type(error).__name__} {quoted(error, 120)}")
     trace.is_over = True
+    if trace.operations_left < 0:  # the function may have caught the exception
+        raise TooLarge
     if trace.obstacles:
         raise Untraceable(trace.obstacles[0])
     return texts

@@ -14,7 +14,7 @@ from sde_math.model.system import System
 from sde_math.problem.declaring import declarations
 from sde_math.problem.options import Options, settings_text
 from sde_math.problem.run import unused_option
-from sde_math.schemes.catalogue import CATALOGUE, Scheme, scheme_or_default
+from sde_math.schemes.catalogue import CATALOGUE, Scheme, default_scheme, scheme_or_default
 from sde_math.schemes.expansion import expansion_of, step_of
 from sde_math.schemes.operators import WORK_LIMIT, TooLarge
 from sde_math.solver.choosing.candidates import is_quickly_derived
@@ -87,7 +87,7 @@ def first_choice(task: Task) -> Choice:
 
 def _with_affordable_scheme(task: Task) -> Choice:
     options, system = task.options, task.system(task.options)
-    default = scheme_or_default(None, has_formulas=not system.functions)
+    default = default_scheme(system)
     if system.functions or _can_be_derived(system, default):
         return Choice(options)
     scheme = next(one for one in (CATALOGUE["milstein"], CATALOGUE["euler"]) if is_quickly_derived(system, one))
@@ -191,7 +191,7 @@ def _cautions(attempt: _Attempt[Result]) -> Sequence[Diagnostic]:
 
 def _changed(first: _Attempt[Result], used: Options) -> Diagnostic:
     options, kind = first.options, first.faults[0].kind
-    scheme = scheme_or_default(options.scheme, has_formulas=options.equation.is_traced)
+    scheme = scheme_or_default(options.scheme, options.equation)
     names = ("scheme", "dt", "theta", "areas", "rtol", "atol", "c", "q", "substeps")
     named = replace(options, scheme=scheme.name)
     settings = {name: getattr(used, name) for name in names if getattr(used, name) != getattr(named, name)}

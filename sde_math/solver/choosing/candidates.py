@@ -11,10 +11,10 @@ from sde_math.model.system import System
 from sde_math.problem.options import Options
 from sde_math.schemes.catalogue import (
     CATALOGUE,
-    DEFAULT_FUNCTION_SCHEME,
     DEFAULT_SCHEME,
-    FUNCTION_SCHEMES,
     Scheme,
+    default_scheme,
+    function_schemes,
     scheme_or_default,
 )
 from sde_math.schemes.expansion import expansion_of
@@ -82,7 +82,7 @@ def is_quickly_derived(system: System, scheme: Scheme) -> bool:
 def _explicit_schemes(system: System, has_bounds: bool) -> list[Scheme]:
     """The first is the one to start with. Stratonovich schemes are left out, since they only add a bias."""
     if system.functions:
-        return [CATALOGUE[name] for name in dict.fromkeys([DEFAULT_FUNCTION_SCHEME, *FUNCTION_SCHEMES])]
+        return list(dict.fromkeys([default_scheme(system), *(CATALOGUE[name] for name in function_schemes(system))]))
     is_additive = has_additive_noise(system)
     low = ["euler"] if is_additive else ["euler", "milstein"]
     if system.smooth:
@@ -135,7 +135,7 @@ def named_candidates(scheme: Scheme, options: Options) -> Iterator[Candidate]:
 
 def remedy_candidates(system: System, failed: Options, base: Options) -> Iterator[Candidate]:
     """Those that may replace the `failed` settings. `base` has only what all of them share."""
-    scheme = scheme_or_default(failed.scheme, has_formulas=not system.functions)
+    scheme = scheme_or_default(failed.scheme, failed.equation)
     theta = {"theta": failed.theta} if scheme.has_theta and failed.theta != base.theta else {}
     own = [replace(one, extras={**theta, **one.extras}) for one in named_candidates(scheme, failed)]
     if scheme.r < 3 and not (failed.is_adaptive or failed.tolerance):  # with a low order, adaptive steps do not pay

@@ -37,6 +37,7 @@ _SHARE_OF_PATHS, _PATHS_FOR_STOP, _PATHS_FOR_RARE_ERRORS = 1 / 64, 1024, 512
 _QUICK, _QUICK_FOR_STOP, _OVERHEAD = 0.04, 0.4, 0.004  # reference seconds
 _PATHS_FOR_SLACK = 2000
 _STATES_FOR_RATES = 6
+_MOST_VALUES, _MOST_CURVES = 2**23, 300
 _HOPED_ROUNDS = 5  # for each step of the grid, until adaptive steps have been counted
 
 
@@ -127,7 +128,7 @@ class Trial:
     def path_count(self) -> int:
         """Enough to see a bias of the size of the run's sampling error, or fewer where those would be slow."""
         run, can_stop = self._plan.run, self._plan.method.events.rows.can_stop
-        if run.is_deterministic:
+        if run.is_deterministic or (run.is_large and run.paths < _FEWEST_PATHS):
             return 1
         wanted = max(_PATHS_FOR_STOP, run.paths / 2) if can_stop else max(_USUAL_PATHS, run.paths * _SHARE_OF_PATHS)
         count = 1 << round(math.log2(min(wanted, max(run.paths, _FEW_PATHS), _MOST_PATHS)))
@@ -212,11 +213,12 @@ class Trial:
         return bool(np.median(rates) * run.grid.dt > MONOTONE)
 
     def one_path(self, most_points: int) -> tuple[Floats, Floats]:
-        """The times (T,) and the variables (T, n) of the first path, at every step or at about that many."""
-        job, every = self._started(self.path_count).job(), -(-self.steps // most_points)
+        """The times (T,) and the variables (T, k) of the first path, at every step or at about that many."""
+        job = self._started(self.path_count).job()
+        every = -(-self.steps // min(most_points, max(_MOST_VALUES // job.rows.n, 2)))
         grid = Grid(job.grid.t0, job.grid.t1, job.grid.dt)
         outcome = simulate(replace(job, grid=grid, paths=range(1), keep=1, save_every=every), Workers())
-        return grid.times(grid.saved_points(every)), outcome.kept[0, :, : job.rows.n]
+        return grid.times(grid.saved_points(every)), outcome.kept[0, :, : job.rows.n : -(-job.rows.n // _MOST_CURVES)]
 
 
 def _failures(states: Floats, elapsed: Floats) -> Failed | None:

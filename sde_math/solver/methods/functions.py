@@ -8,6 +8,7 @@ from dataclasses import replace
 from functools import cached_property
 
 from sde_math.codegen.lowering import program_of_formulas
+from sde_math.codegen.program import Program
 from sde_math.common.diagnostics import Diagnostic
 from sde_math.common.errors import SDEMathError
 from sde_math.errors.stability import ACCURATE, drift_rates
@@ -18,7 +19,7 @@ from sde_math.integrator.integrator import Dynamics
 from sde_math.integrator.prices import PRICES
 from sde_math.model.python.batching import FEW_PATHS, Batching, batching_of
 from sde_math.model.python.function import values_at
-from sde_math.noise.integrals.families import LEVY, Truncation, by_name, rank
+from sde_math.noise.integrals.families import LEVY, NeededIntegrals, Truncation, by_name, rank
 from sde_math.noise.integrals.joining import StepIntegrals
 from sde_math.noise.integrals.levy_areas import as_series
 from sde_math.noise.integrals.rule import least_constant, rule
@@ -80,13 +81,9 @@ class _TruncationByRule(SchemeTruncation):
 
 class Functions(OneStepMethod):
     def __init__(self, run: Run, rules: Rules) -> None:
-        system, options = rules.system, run.options
-        kind = noise_kind_of(system)
-        if any(function.field == "diffusion" for function in system.functions):
-            # Values at a few points prove nothing. They are trusted only to skip the areas, if the user gave no C or q.
-            kind = "commutative" if kind != "general" and options.c == "auto" and options.q is None else "general"
-        super().__init__(run, rules, _TruncationByRule(run, integrals_for_noise(run.scheme, system.m, kind)))
-        self._system, self._bounds, self._is_additive = system, rules.bounds, kind == "additive"
+        self._system = system = run.system
+        super().__init__(run, rules, _TruncationByRule(run, self._needed(run)))
+        self._rules = rules
         self._may_draw = any(function.may_draw for function in system.functions)
         may_batch = run.paths > FEW_PATHS or run.grid.steps > _LONG_RUN  # a long run is checked in many segments
         self._batchings = {
@@ -98,11 +95,22 @@ class Functions(OneStepMethod):
             evaluation="all paths at once" if all(map(self._is_batched, self._batchings)) else "path by path",
             cautions=tuple(self._unused_options()),
             notes=tuple(
-                f"The {one.field} could not be traced: {one.obstacle}. It is called "
+                f"The {one.field} is not traced: {one.obstacle}. It is called "
                 + ("for all paths at once." if self._is_batched(one.field) else "path by path.")
                 for one in system.functions
             ),
         )
+
+    def _needed(self, run: Run) -> NeededIntegrals:
+        kind, options = noise_kind_of(self._system), run.options
+        if any(function.field == "diffusion" for function in self._system.functions):
+            # Values at a few points prove nothing. They are trusted only to skip the areas, if the user gave no C or q.
+            kind = "commutative" if kind != "general" and options.c == "auto" and options.q is None else "general"
+        return integrals_for_noise(run.scheme, self._system.m, kind)
+
+    def _clamp(self) -> Program | None:
+        system, bounds = self._rules.system, self._rules.bounds
+        return program_of_formulas(system.symbols, within(bounds, system.symbols), system.free) if bounds else None
 
     def _unused_options(self) -> Iterator[Diagnostic]:
         options = self.run.options
@@ -116,11 +124,10 @@ class Functions(OneStepMethod):
         return self.run.paths > FEW_PATHS and self._batchings[field].states
 
     def _dynamics(self, integrals: StepIntegrals, backend: str, *, finer: bool) -> Dynamics:
-        system, needed, bounds = self._system, self.truncation.needed, self._bounds
-        clamp = program_of_formulas(system.symbols, within(bounds, system.symbols), system.free) if bounds else None
+        system, needed, bounds = self._system, self.truncation.needed, self._rules.bounds
         is_small = system.n * len(needed.integrals) <= _MOST_TERMS_ON_FLOATS and not system.lacks_correction
         program = self.events.following(runge_kutta_program(system, needed, bounds)) if is_small else None
-        parts = Parts.of(system, self._batchings, clamp)
+        parts = Parts.of(system, self._batchings, self._clamp())
         return FunctionDynamics(parts, self.events, needed, integrals, self._known_values, program, is_forgiving=finer)
 
     @cached_property
@@ -133,8 +140,8 @@ class Functions(OneStepMethod):
     @cached_property
     def _calls(self) -> dict[str, int]:
         """How often one step calls each function."""
-        system = self._system
-        drift, diffusion = evaluations(self.run.scheme.r, system.m, is_additive=self._is_additive)
+        system, is_additive = self._system, all(len(family) == 1 for family, _ in self.truncation.needed.integrals)
+        drift, diffusion = evaluations(self.run.scheme.r, system.m, is_additive=is_additive)
         return {"drift": drift, "diffusion": diffusion + system.lacks_correction * drift * (1 + 2 * system.m)}
 
     def _workload(self, of_integrals: Workload) -> Workload:
@@ -144,7 +151,7 @@ class Functions(OneStepMethod):
         for field, calls in self._calls.items():
             states, times = self._batchings.get(field, (False, False))
             calls *= field in self._batchings
-            entries = system.n if field == "drift" else system.n * system.m
+            entries = system.n if field == "drift" else self._entries_of_noise()
             for_a_path += calls * entries * _PASSES_FOR_AN_ENTRY * prices.product
             if states and (times or self.run.paths >= _ENOUGH_TO_GROUP):
                 for_a_batch += calls * (_SECONDS_FOR_A_BATCH if self.run.paths > FEW_PATHS else _SECONDS_FOR_A_CALL)
@@ -153,10 +160,13 @@ class Functions(OneStepMethod):
         return replace(
             of_integrals,
             values=2 * of_integrals.values,
-            slots=system.n * system.m * (4 + system.m * (self.run.scheme.r > 2)),
+            slots=self._entries_of_noise() * (4 + system.m * (self.run.scheme.r > 2)),
             calls=for_a_batch / prices.call,
             passes=of_integrals.passes + for_a_path / prices.product,
         )
+
+    def _entries_of_noise(self) -> int:
+        return self._system.n * self._system.m
 
     def cost(self) -> Cost:
         cost = super().cost()
