@@ -5,7 +5,9 @@ from typing import Any
 
 import numba
 import numpy as np
-from peers import X0
+from timing import TEST_SYSTEM
+
+X0 = tuple(TEST_SYSTEM.x0.tolist())
 
 
 @numba.njit(parallel=True)

@@ -3,7 +3,6 @@
 python benchmarks/speed.py [peers] [release] [workers] [scaling] [extras]
 """
 
-import subprocess
 import sys
 import tempfile
 from collections.abc import Callable
@@ -16,6 +15,7 @@ from plain_loop import plain_loop
 from timing import (
     TEST_SYSTEM,
     best_of,
+    checkout,
     dense_system,
     fresh_process,
     print_heading,
@@ -57,8 +57,7 @@ def against_first_release() -> None:
     )
     root = Path(__file__).parents[1]
     with tempfile.TemporaryDirectory() as folder:
-        subprocess.run(["git", "clone", "--quiet", root, folder], check=True)
-        subprocess.run(["git", "checkout", "--quiet", FIRST_RELEASE], cwd=folder, check=True)
+        checkout(FIRST_RELEASE, Path(folder))
         turns = [[float(fresh_process("-c", script, folder=one)) for one in (Path(folder), root)] for _ in range(3)]
     before, now = map(min, zip(*turns))
     print_heading("work", "first release, s", "now, s", "ratio")

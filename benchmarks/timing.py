@@ -48,6 +48,14 @@ def fresh_process(*arguments: str, folder: Path = Path(__file__).parent) -> str:
     return done.stdout
 
 
+def checkout(commit: str, folder: Path) -> Path:
+    """Earlier code of this project, with its bytecode, as after an installation."""
+    subprocess.run(["git", "clone", "--quiet", Path(__file__).parents[1], folder], check=True)
+    subprocess.run(["git", "checkout", "--quiet", commit], cwd=folder, check=True)
+    fresh_process("-m", "compileall", "-q", "sde_math", folder=folder)
+    return folder
+
+
 def dense_system(n: int) -> sm.SDE:
     """n = m, with no zero in B and no two noises that commute."""
     diffusion = [[f"sin(x{i + 1} + {j + 1}*x{(i + j + 1) % n + 1})/{2 * n}" for j in range(n)] for i in range(n)]

@@ -218,7 +218,7 @@ def _cheapest(base: Options, formula: Lambdified, tolerance: float, time_limit: 
     pilot, system = pilot_of(scenario), scenario.system
     stable = (scenario.t1 - scenario.t0) * (pilot.rate if pilot else 0.0) / SAFE
     coarsest = _FIRST_STEPS * 2 ** math.ceil(math.log2(max(stable / _FIRST_STEPS, 1)))
-    has_time = system.functions or any(entry.has(TIME) for entry in system.formulas)
+    has_time = system.functions or system.has_time
     finest = max(_FINEST_IN_TIME if has_time else _FINEST, coarsest, 2 * steps_for_forcing(scenario))
     estimators, failure = {}, None
     for name in _candidates(scenario):

@@ -53,10 +53,9 @@ def curves_of(solution: Solution, run_label: str, *, thinned: bool = True) -> li
     return [Curve(solution, series, run_label, numbered_pen(0)) for series in shown]
 
 
-def _thinning_remark(curves: Sequence[Curve]) -> str:
-    if not curves or (stride := _stride(curves[-1].solution)) == 1 or len(curves) < _MOST_VARIABLES / 3:
-        return ""
-    return f"One in every {stride:,} of the {curves[-1].solution.problem.equation.n:,} variables is shown."
+def _thinning_remark(curves: Sequence[Curve]) -> Remarks:
+    n, shown = curves[-1].solution.problem.equation.n, len({curve.name for curve in curves})
+    return [f"Only {shown:,} of the {n:,} variables are shown."] * (_stride(curves[-1].solution) > 1 and shown > 1)
 
 
 def runs_of(curves: Sequence[Curve]) -> list[Solution]:
@@ -78,7 +77,7 @@ def draw(figure: Figure, curves: Sequence[Curve], selection: Selection, title: s
     except _NothingToShow as reason:
         add_message(figure.subplots(), str(reason))
         remarks = []
-    add_remarks(figure, *remarks, _thinning_remark(curves))
+    add_remarks(figure, *remarks)
 
 
 def redraw_lines(figure: Figure, curves: Sequence[Curve], selection: Selection) -> bool:
@@ -110,9 +109,14 @@ def _draw_plain(figure: Figure, curves: Sequence[Curve], selection: Selection) -
     curves = [curve for curve in curves if selection.variable in (None, curve.name) and view.can_show(curve)]
     if not curves:
         raise _NothingToShow(view.otherwise)
+    if _stride(curves[-1].solution) > 1:  # hundreds of lines would hide each other
+        names = list(dict.fromkeys(curve.name for curve in curves))
+        chosen = names[:: -(-len(names) // MOST_PANELS)]
+        curves = [curve for curve in curves if curve.name in chosen]
+        remarks += _thinning_remark(curves)
     if selection.view == "density":
-        curves, remarks = _newest_run(curves)
-        remarks += [f"Only the first {MOST_PANELS} variables are shown."] * (len(curves) > MOST_PANELS)
+        curves, newest = _newest_run(curves)
+        remarks += newest + [f"Only the first {MOST_PANELS} variables are shown."] * (len(curves) > MOST_PANELS)
         curves, together = curves[:MOST_PANELS], False
     panels, runs, share_x = panels_of(curves, together), runs_of(curves), "{}" not in view.x_label
     grid = grid_of(figure, len(panels), share_x)
@@ -190,7 +194,7 @@ def _draw_stopping(figure: Figure, curves: Sequence[Curve], selection: Selection
 def _draw_heat_map(figure: Figure, curves: Sequence[Curve], selection: Selection) -> Remarks:
     curves, remarks = _newest_run(curves)
     draw_heat_maps(figure, curves)
-    return remarks
+    return [*remarks, *_thinning_remark(curves)]
 
 
 def _draw_linear(figure: Figure, curves: Sequence[Curve], selection: Selection) -> Remarks:

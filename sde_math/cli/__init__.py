@@ -4,6 +4,7 @@ Each command is a module of the same name with a function `run`. It is imported 
 answers at once. The commands share flags.py for their inputs, outputs.py for their results and console.py for progress.
 """
 
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -30,7 +31,7 @@ def main(arguments: Sequence[str] | None = None, config: ModuleType | None = Non
             given = parse(list(sys.argv[1:] if arguments is None else arguments))
             if config:
                 _apply(config)
-            status: int = import_module(f"sde_math.cli.{given.command}").run(given)
+            status: int = _imported(given.command, is_own_process=arguments is None).run(given)
             sys.stdout.flush()
             return status
     except KeyboardInterrupt:
@@ -42,6 +43,18 @@ def main(arguments: Sequence[str] | None = None, config: ModuleType | None = Non
     except Exception as error:
         print(f"error: {describe_error(error)}", file=sys.stderr)
         return _REFUSED if isinstance(error, SDEMathError) else 1
+
+
+def _imported(command: str, *, is_own_process: bool) -> ModuleType:
+    """Modules live until the end. Searching them for garbage would add a tenth to the time of a short command."""
+    if not is_own_process:
+        return import_module(f"sde_math.cli.{command}")
+    gc.disable()
+    try:
+        return import_module(f"sde_math.cli.{command}")
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def _apply(config: ModuleType) -> None:

@@ -14,7 +14,7 @@ from sde_math.common.progress import checkpoint, report
 COMPILER_THREAD = "compiler"
 NUMPY = NumpyBackend()
 _SECONDS_TO_LOAD, _SECONDS_TO_COMPILE = 0.5, 5.0
-_NOT_WORTH_SWITCHING = 0.01
+_NOT_WORTH_SWITCHING = 0.001
 
 
 class _Numba:

@@ -13,6 +13,7 @@ from threadpoolctl import ThreadpoolController
 # The setting applies to the whole process, so the first block saves it and the last block restores it.
 _lock = threading.Lock()
 _open_blocks = 0
+_this_thread = threading.local()
 _threads_before: dict[str, tuple[Any, int]] = {}
 
 
@@ -32,8 +33,13 @@ def _libraries(with_scipy: bool) -> list[Any]:
 def one_blas_thread() -> Iterator[None]:
     """Blocks may nest, and overlap in several threads. If a block uses scipy.linalg, import it first."""
     global _open_blocks
+    libraries, outer = _libraries("scipy.linalg" in sys.modules), getattr(_this_thread, "libraries", None)
+    if libraries is outer:  # an outer block has done it all
+        yield
+        return
     with _lock:
-        for library in _libraries("scipy.linalg" in sys.modules):
+        _this_thread.libraries = libraries
+        for library in libraries:
             _threads_before.setdefault(library.filepath, (library, library.num_threads))
             _set_threads(library, 1)  # in every block, because OpenMP keeps a separate setting for each thread
         _open_blocks += 1
@@ -41,6 +47,7 @@ def one_blas_thread() -> Iterator[None]:
         yield
     finally:
         with _lock:
+            _this_thread.libraries = outer
             _open_blocks -= 1
             while _threads_before and not _open_blocks:
                 _set_threads(*_threads_before.popitem()[1])

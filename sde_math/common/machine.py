@@ -1,13 +1,12 @@
 """The memory and the cores that this process may use, within the limits of its container or batch job."""
 
 import math
+import os
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
 from pathlib import Path, PurePosixPath
 from typing import NamedTuple
-
-import psutil
 
 PROCESS_FOLDER = Path("/proc/self")
 # By cgroup version: the limit, the usage, and the line of memory.stat for cached files, which a run can reclaim.
@@ -16,6 +15,7 @@ _MEMORY_FILES = {
     2: ("memory.max", "memory.current", "inactive_file"),
 }
 _QUOTA_FILES = {1: ("cpu.cfs_quota_us", "cpu.cfs_period_us"), 2: ("cpu.max",)}
+_LARGE_BLOCK = 24 * 2**20  # glibc takes no notice of one above 32 MB
 _NO_LIMIT = 2**60  # cgroup v1 writes a number near 2⁶³ when there is no limit
 
 
@@ -28,8 +28,19 @@ class _Group(NamedTuple):
 
 def available_memory() -> float:
     """Return the number of bytes that are free now."""
+    import psutil
+
     groups = _groups(PROCESS_FOLDER, "memory")
     return min([float(psutil.virtual_memory().available), *map(_memory_left, groups)])
+
+
+@cache
+def keep_freed_memory() -> None:
+    """Let the C library reuse freed arrays. Fresh pages for each block of steps can take a third of a run's time.
+
+    glibc gives a freed block back to the system unless it has seen a larger one freed. So it is shown one.
+    """
+    bytes(_LARGE_BLOCK)
 
 
 def usable_cores() -> int:
@@ -38,10 +49,11 @@ def usable_cores() -> int:
 
 @cache
 def _usable_cores(process: Path) -> int:
-    from loky import cpu_count
+    return math.ceil(min([_cores_of_process(), *map(_quota, _groups(process, "cpu"))]))
 
-    # loky knows the affinity and the quota of the outermost group, but not those of groups within it.
-    return math.ceil(min([cpu_count(), *map(_quota, _groups(process, "cpu"))]))
+
+def _cores_of_process() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _memory_left(group: _Group) -> float:

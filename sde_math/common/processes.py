@@ -11,8 +11,6 @@ from contextlib import contextmanager
 from itertools import islice
 from typing import TypeVar
 
-import psutil
-
 from sde_math.common.errors import SDEMathError
 from sde_math.common.progress import checkpoint
 
@@ -23,6 +21,8 @@ _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM
 
 
 def _become_worker(parent_id: int) -> None:
+    import psutil
+
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent process handles Ctrl-C
 
     def end_with_parent() -> None:

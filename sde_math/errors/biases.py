@@ -8,7 +8,7 @@ import numpy as np
 from sde_math.common.arrays import Z95, Floats
 from sde_math.common.diagnostics import Diagnostic
 from sde_math.errors.design import ENOUGH_PATHS
-from sde_math.errors.estimate import ErrorEstimate, Uncertainty
+from sde_math.errors.estimate import ErrorEstimate, Uncertainty, overall
 from sde_math.errors.richardson import STOP_TIME, Change, Richardson
 from sde_math.problem.run import Run
 from sde_math.schemes.traits import REFINEMENT
@@ -32,7 +32,9 @@ def with_biases(
     n, names = run.equation.n, run.options.observe or ()
     (mean, mean_margin), (variance, variance_margin) = map(_reported, moments)
     time, time_margin = map(float, _reported(stop_time)) if stop_time else (math.nan, math.nan)
-    shares = np.array([np.max(part[:n] / sizes) for part in (mean, mean_margin)] + [error.shares.sampling])
+    shares = np.array(
+        [overall(part[:n] / sizes, is_large=run.is_large) for part in (mean, mean_margin)] + [error.shares.sampling]
+    )
     sampling = (stop_time and Z95 * float(stop_time.deviation) / math.sqrt(run.paths)) or math.nan
     if stop_time and (length := float(stop_time.finer) - run.grid.t0) > 0:
         shares = np.fmax(shares, np.array([time, time_margin, sampling]) / length)

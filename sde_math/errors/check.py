@@ -20,6 +20,7 @@ from sde_math.errors.blind_spots import missed_forcing, pushed_beyond_clamp
 from sde_math.errors.design import ENOUGH_PATHS, Design
 from sde_math.errors.estimate import ErrorEstimate, sampling_only
 from sde_math.errors.finished import Finished
+from sde_math.errors.first_look import first_look
 from sde_math.errors.large_systems import LargeDesign, compare_cheaply
 from sde_math.errors.reruns import PairedPaths, Reruns
 from sde_math.errors.richardson import STOP_TIME, Change, Finding, Richardson
@@ -32,6 +33,7 @@ from sde_math.problem.options import setting
 from sde_math.schemes.traits import REFINEMENT, Traits
 
 _CERTAIN = 20  # effective paths, which give the error to about ±11%
+_RESOLVED = 0.25  # the standard error of a bias, as a share of that of the mean
 _FORGOTTEN = 0.3  # the factor by which a small change has grown
 _FEWEST_FOR_BIAS = 8
 _LONGER, _FEWEST_LONG_STEPS, _MOST_LONG_PATHS = 16, 8, 8192
@@ -58,7 +60,7 @@ class Check:
         return error
 
     def _estimate(self, design: Design | None, finer: Dynamics | None, tried: PairedPaths | None) -> ErrorEstimate:
-        blank = sampling_only(self._outcome, self._finished.sizes)
+        blank = sampling_only(self._outcome, self._finished.sizes, is_large=self._run.is_large)
         if not self._outcome.alive[-1]:
             return replace(blank, basis="every path failed")
         if (
@@ -75,15 +77,16 @@ class Check:
             return replace(blank, path=path, basis="predicted from a pilot run")
         reruns = Reruns(self._run, self._job, finer, self._traits, self._truncation)
         if isinstance(design, LargeDesign):
-            if error := self._of_large_system(reruns, design, blank):
+            if not self._run.options.tolerance and (error := self._of_large_system(reruns, design, blank)):
                 return error
             design = Design(min(design.paths, ENOUGH_PATHS), self._run.grid.steps, 0, 1, 0.0)
-        compared = Richardson(tried, self._traits.order, self._n) if tried else self._compare(reruns, design)
+        glance = None if tried else self._first_look(reruns, design)
+        compared = Richardson(tried, self._traits.order, self._n) if tried else glance or self._compare(reruns, design)
         if not len(compared.paths):
             issue(heavy_tail(self._finished) if self._is_trusted else None)
             return replace(blank, basis="the paths that were run again on shorter steps failed")
         path, basis = self._path_error(compared, design)
-        chaos = self._warn(reruns, compared, design) if self._is_trusted else None
+        chaos = self._warn(reruns, compared, design, is_invisible=bool(glance)) if self._is_trusted else None
         shares = blank.shares._replace(path=self._finished.path_share(compared.path_errors[-1]))
         error = replace(blank, path=path, basis=basis, shares=shares)
         return self._completed(error, reruns, compared, chaos.row if chaos else None, is_whole=design.is_whole)
@@ -92,23 +95,22 @@ class Check:
         """None if the error may be visible. Only whole paths on shorter steps can then say what is wrong."""
         finished = self._finished
         compared, growth, basis, doubt = compare_cheaply(finished, reruns, design, self._traits.order)
-        if doubt is not None and self._is_trusted:
+        chaos, factor = doubt if self._is_trusted else None, growth or 1.0
+        if chaos is not None:
             is_alone = self._run.paths == len(compared.paths) == 1 and compared.pairs.is_predicted
-            if not (is_alone and magnifies_changes(finished, reruns, compared.pairs, doubt)):
+            if not (is_alone and magnifies_changes(finished, reruns, compared.pairs, chaos)):
                 return None
-            growth = REFINEMENT**self._traits.order.strong  # paths that have separated are as far apart at any step
+            factor = REFINEMENT**self._traits.order.strong  # paths that have separated are as far apart at any step
         elif not len(compared.paths):
             return replace(blank, basis="the paths that were run again failed")
         elif self._is_trusted and compared.in_statistics(self._outcome.mean[0]):
             return None
         issue(heavy_tail(finished) if self._is_trusted else None)
-        shares = blank.shares._replace(path=growth * finished.path_share(compared.path_errors[-1]))
-        error = replace(blank, path=growth * compared.path_error, basis=basis, shares=shares)
-        if growth > 1 and doubt is None:  # the end of a path does not show its biases
-            return replace(error, shares=shares._replace(bias=0.0, uncertainty=shares.path))
-        return self._completed(
-            error, reruns, compared, doubt if self._is_trusted else None, is_whole=not self._job.rows.can_stop
-        )
+        shares = blank.shares._replace(path=factor * finished.path_share(compared.path_errors[-1]))
+        error = replace(blank, path=factor * compared.path_error, basis=basis, shares=shares)
+        if growth:
+            return replace(error, doubt="partial")
+        return self._completed(error, reruns, compared, chaos, is_whole=not self._job.rows.can_stop)
 
     def _completed(
         self, error: ErrorEstimate, reruns: Reruns, compared: Richardson, chaos: int | None, *, is_whole: bool
@@ -133,14 +135,16 @@ class Check:
         stop_time = compared.stop_changes.get(STOP_TIME) if can_judge_stop(self._run, compared) else None
         return with_biases(error, self._run, moments, stop_time, sizes)
 
-    def _warn(self, reruns: Reruns, compared: Richardson, design: Design) -> Finding | None:
+    def _warn(self, reruns: Reruns, compared: Richardson, design: Design, *, is_invisible: bool) -> Finding | None:
         """Give the warnings that the shorter steps lead to. For chaos, returns where the paths separate."""
         finished, dt = self._finished, self._run.grid.dt
         if math.isinf(compared.path_error):
             warn(f"The step dt = {dt:g} is unstable, so the solution grows far too large.", "unstable", dt=dt)
             return None
         issue(tail := heavy_tail(finished, reruns, compared) or outliers_of_scheme(finished, reruns, compared))
-        return None if tail and tail.figures["from_scheme"] else warn_of_step(finished, reruns, compared, design)
+        if is_invisible or (tail and tail.figures["from_scheme"]):
+            return None
+        return warn_of_step(finished, reruns, compared, design)
 
     def _moments(self, reruns: Reruns, compared: Richardson, sizes: Floats) -> tuple[Change, Change]:
         """The changes of the means and the variances at t1.
@@ -149,9 +153,7 @@ class Check:
         bias would matter, it is measured on longer steps, where it is both clearer and cheaper.
         """
         run, direct, steps = self._run, compared.changes_from(-1), self._run.grid.steps // _LONGER
-        is_plain = not (run.arrays or run.options.times or self._traits.is_adaptive or self._job.rows.can_stop)
-        is_smooth = run.sde.is_traced and run.sde.smooth and not run.sde.bounds
-        if not (is_plain and is_smooth and steps >= _FEWEST_LONG_STEPS and is_unresolved(direct[0], run.paths)):
+        if not (self._can_sharpen and is_unresolved(direct[0], run.paths)):
             return direct
         paths = np.arange(min(_LONGER * len(compared.paths), _MOST_LONG_PATHS))
         longer = Richardson(reruns.on_steps(steps).paired(paths), self._traits.order, self._n)
@@ -161,9 +163,24 @@ class Check:
         mean, variance = (sharpened(*pair, factor) for pair in zip(direct, longer.changes_from(-1)))
         return mean, variance
 
+    @property
+    def _can_sharpen(self) -> bool:
+        """Whether a bias can be measured on longer steps."""
+        run = self._run
+        is_plain = not (run.arrays or run.options.times or self._traits.is_adaptive or self._job.rows.can_stop)
+        return is_plain and run.sde.is_traced and run.is_smooth and run.grid.steps >= _LONGER * _FEWEST_LONG_STEPS
+
     def _predicted(self) -> float:
         """The a priori error estimate, or NaN if there is none."""
         return math.hypot(*self._truncation.errors()) if self._traits.follows_error_model else math.nan
+
+    def _first_look(self, reruns: Reruns, design: Design) -> Richardson | None:
+        """A few paths, unless more are needed to find the error, or to tell a bias from the sampling error."""
+        compared = first_look(self._finished, reruns, self._traits.order) if design.first_look else None
+        if compared is None or self._can_sharpen:
+            return compared
+        of_bias = compared.gaps[-1].var(axis=1) / len(compared.paths)
+        return compared if np.all(of_bias <= _RESOLVED**2 * self._outcome.variance[-1] / self._run.paths) else None
 
     def _compare(self, reruns: Reruns, design: Design) -> Richardson:
         extrapolated = partial(Richardson, order=self._traits.order, n=self._n)

@@ -1,7 +1,8 @@
 """Which paths and steps are run again for the error estimate.
 
 There is one rule: take the most thorough design that is affordable. Any design may take a tenth of the run's time.
-A small design may also take a short grace time, so that a quick run gets an estimate too.
+A small design may also take a short grace time, so that a quick run gets an estimate too. But that time is used
+only if a first look at fewer paths finds an error that might be visible.
 """
 
 import math
@@ -21,6 +22,9 @@ ENOUGH_PATHS = 32
 _BASIC_PATHS, _WANTED_PATHS, _MOST_PATHS, _MANY_PATHS, _MANY_STEPS = 128, 256, 4096, 8192, 10_000
 _SHARE_OF_RUN, _GRACE_SECONDS, _LONGEST_GRACE = 0.1, 0.09, 1.5  # reference seconds, with room for a slower machine
 _GRACE_FOR_STOP = 0.6
+_LOW_ORDER = 1.5  # beyond it, rare large increments make most of the error, and a first look would miss them
+_FIRST_LOOK, _FIRST_POINTS = 64, 16  # paths, and the times at which they are compared
+_PATHS_TO_HURRY, _QUICK = 1000, 0.002  # a run of so many takes fewer, if the usual number would take these seconds
 _MOST_COLUMNS, _MOST_SEGMENTS, _LANE_SEGMENTS, _SHORTEST_SEGMENT = 2048, 512, 128, 4
 _SECONDS_FOR_A_SEGMENT, _SECONDS_FOR_A_KEY = 25e-6, 25e-9
 _MOST_VALUES, _MOST_STORED = 2**23, 2**19
@@ -39,6 +43,8 @@ class Design:
     seconds: float
     most_paths: int = 0
     """How many paths a second round could afford."""
+    first_look: int = 0
+    """These fewer paths are run first, and may be enough."""
 
     @property
     def is_whole(self) -> bool:
@@ -51,6 +57,9 @@ class Design:
 
     def recording(self, job: Job) -> Job:
         """The run's job, which also stores what this design needs."""
+        if self.first_look:
+            points = np.unique(-(-job.grid.steps * np.arange(1, _FIRST_POINTS + 1) // _FIRST_POINTS))
+            return replace(job, checkpoints=Checkpoints(points, self.first_look))
         # More paths are stored than are run again, so that they can be chosen once their ends are known.
         stored = max(min(_MOST_STORED // (self.count * job.rows.count), _MOST_PATHS), self.paths)
         return replace(job, checkpoints=Checkpoints(self.starts, 0 if self.is_whole else stored))
@@ -132,4 +141,10 @@ def design_for(cost: Cost, backend: str, run: Run, run_seconds: float, order: fl
     if (best := next(filter(is_affordable, by_thoroughness()), None)) is None:
         return None
     second_rounds = (count for count in counts if design(count).seconds + best.seconds <= most_seconds)
-    return replace(best, most_paths=next(second_rounds, 0))
+    best = replace(best, most_paths=next(second_rounds, 0))
+    if not best.is_whole or best.seconds <= share or own.python_calls or run.options.stop or order > _LOW_ORDER:
+        return best
+    fewer = (count for count in counts if _FIRST_LOOK < count < best.paths and design(count).seconds <= share)
+    is_slow = run.paths >= _PATHS_TO_HURRY and design(_FIRST_LOOK).seconds > _QUICK
+    first_look = next(fewer, ENOUGH_PATHS if is_slow else _FIRST_LOOK)
+    return replace(best, first_look=first_look * (2 * first_look <= best.paths))

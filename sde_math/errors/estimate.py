@@ -10,11 +10,11 @@ import numpy as np
 from sde_math.common.arrays import ROUNDING, Z95, Floats
 from sde_math.common.diagnostics import Diagnostic
 from sde_math.integrator.statistics import Outcome
+from sde_math.model.python.tracing import MANY_VARIABLES
 
 ROUGH = 0.25
 """An error above this share of the solution's size is no longer called accurate."""
 _SMALLEST_PERCENT = 1e-4
-_NEGLIGIBLE = 1e-3  # of the mean size
 _UNRELIABLE = ("failed_paths", "unstable", "step_bias", "path_error", "missed_forcing", "heavy_tail", "coarse_stop")
 
 
@@ -78,8 +78,8 @@ class ErrorEstimate:
     observed: dict[str, float] = field(default_factory=dict)
     uncertainty: Uncertainty | None = None
     shares: Shares = field(default_factory=Shares)
-    doubt: Literal["chaos", "fault"] | None = None
-    """The figures alone would mislead, because the system is chaotic or because the run has a warning of a fault."""
+    doubt: Literal["chaos", "fault", "partial"] | None = None
+    """The figures alone would mislead: the system is chaotic, the run has a fault, or only its end was checked."""
 
     @property
     def _is_exact(self) -> bool:
@@ -92,6 +92,12 @@ class ErrorEstimate:
             return "Not reliable; please read the warning."
         if self._is_exact:
             return "Exact, apart from rounding."
+        if self.doubt == "partial":
+            of_means = f" Sampling moves the means by about {_percent(sampling)}." if sampling > 0 else ""
+            return (
+                f"The last steps are off by about {_percent(path)}. Earlier ones were not checked, and if their errors "
+                f"have grown, the true error is larger.{of_means}"
+            )
         if not sampling > 0:
             if self.doubt == "chaos":
                 return "The system is chaotic, so this path shows only typical behaviour."
@@ -130,6 +136,8 @@ class ErrorEstimate:
         if self._is_exact:
             return f"none beyond rounding ({self.basis})"
         parts = [f"paths are off by {_size(self.path)} RMS"]
+        if (n := len(self.mean)) > MANY_VARIABLES:
+            parts[0] += f" in all {n:,} variables together, or {_size(self.path / n**0.5)} in each"
         if biases := self._biases():
             parts.append(f"the step biases {biases}")
         parts[-1] += f" ({self.basis})"
@@ -165,18 +173,23 @@ def sizes_of(outcome: Outcome, ranges: Floats) -> Floats:
     return sizes
 
 
+def overall(shares: Floats, *, is_large: bool) -> float:
+    """The largest over the variables. For a large system it is their root mean square, as chance makes some large."""
+    return float(np.sqrt(np.mean(shares**2)) if is_large else shares.max())
+
+
 def with_floor(sizes: Floats) -> Floats:
-    """For a large system, in which some variables are nearly always too small to matter, as ahead of a front."""
-    floored: Floats = np.maximum(sizes, _NEGLIGIBLE * np.nan_to_num(sizes, posinf=0.0).mean())
+    """The variables of a large system share the scale of a heat map. Some are always near zero, as ahead of a front."""
+    floored: Floats = np.maximum(sizes, np.nan_to_num(sizes, posinf=0.0).mean())
     return floored
 
 
-def sampling_only(outcome: Outcome, sizes: Floats) -> ErrorEstimate:
+def sampling_only(outcome: Outcome, sizes: Floats, *, is_large: bool = False) -> ErrorEstimate:
     """An estimate in which only the sampling error is known yet."""
     n = len(sizes)
     alive, unknown = int(outcome.alive[-1]), np.full(n, np.nan)
     sampling = Z95 * np.sqrt(outcome.variance[-1, :n] / alive) if alive > 1 else unknown
-    share = float(np.max(sampling / sizes))
+    share = overall(sampling / sizes, is_large=is_large)
     shares = Shares(sampling=share if share > ROUNDING else math.nan)  # equal paths differ from their mean by rounding
     return ErrorEstimate(math.nan, unknown, unknown, sampling, "", shares=shares)
 

@@ -122,9 +122,13 @@ def _likely_cause(run: Run, traits: Traits, first: Failure, time: float) -> str:
     if size > _HUGE:
         return blow_up
     if not sde.is_traced:
+        place_text, remedy = f"at or near x = {quoted(first.state.tolist(), 120)[1:-1]}", "give the variables bounds"
+        if run.is_large:
+            place_text = f"where the variables range from {first.state.min():.4g} to {first.state.max():.4g}"
+            remedy = "keep them in range within your functions, as with np.maximum(x, 0)"
         return (
-            f"the drift or the diffusion has no finite value at or near x = {quoted(first.state, 120)[1:-1]}, "
-            f"t = {time:g}. If the exact solution stays in range, give the variables bounds."
+            f"the drift or the diffusion has no finite value {place_text}, t = {time:g}. If the exact solution stays "
+            f"in range, {remedy}."
         )
     parts, symbols = formula_parts(sde), sde.declarations.symbols
     function = lambdify_formulas(symbols, tuple(part for _, part in parts), (), sde.declarations.table_data)

@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from sde_math.common.arrays import Floats
-from sde_math.errors.estimate import ranges_of, sizes_of, with_floor
+from sde_math.common.arrays import Floats, Integers
+from sde_math.errors.estimate import ROUGH, overall, ranges_of, sizes_of, with_floor
 from sde_math.errors.heavy_tails import singular_place
 from sde_math.errors.richardson import Richardson
 from sde_math.integrator.job import Job
@@ -44,10 +44,17 @@ class Finished:
         sizes = sizes_of(self.outcome, self.ranges)
         return with_floor(sizes) if self.run.is_large else sizes
 
+    def stored(self, points: Integers) -> Floats:
+        """The states (M, rows, P) of the first paths, at some of the points where the run has stored them."""
+        return self.outcome.checkpoints.transpose(1, 2, 0)[self.job.checkpoints.points.searchsorted(points)]
+
     def path_share(self, errors: Floats) -> float:
-        """The errors (n,) as a share of the sizes: the largest, or for a large system their root mean square."""
-        shares = errors / self.sizes
-        return float(np.sqrt(np.mean(shares**2)) if self.run.is_large else shares.max())
+        return overall(errors / self.sizes, is_large=self.run.is_large)
+
+    def first_rough_row(self, compared: Richardson, factor: float = 1.0) -> int | None:
+        """Where the paths are first far off, if their errors are multiplied by this factor."""
+        shares = map(self.path_share, compared.path_errors)
+        return next((row for row, share in enumerate(shares) if not factor * share < ROUGH), None)
 
     def time(self, point: int | np.integer) -> float:
         return float(self.run.grid.times(np.array(point)))

@@ -74,7 +74,7 @@ _forcing = lru_cache(maxsize=2)(Forcing)
 def forcings_of(scenario: Scenario) -> Iterator[Forcing]:
     """All formulas that depend on t, in groups that fit the memory. Untraced Python functions are not inspected."""
     system = scenario.system
-    if system.functions or not any(entry.has(TIME) for entry in system.formulas):
+    if system.functions or not system.has_time:
         return
     terms = [_Term(entry, row, 1) for row, entry in enumerate(system.drift) if entry.has(TIME)]
     for row, entries in enumerate(system.diffusion):

@@ -1,6 +1,7 @@
 """The cheapest truncations for each level of error: see "The frontier" in docs/mathematics.md."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -35,6 +36,14 @@ def frontier(
     model: ErrorModel, dt: float, fixed: Truncation, most: int | None = None, backend: str = "numpy", *, sampled: bool
 ) -> Frontier:
     """`fixed` are given qs, and `most` limits all others. A sampled area has the q of an equally good series."""
+    return _frontier(model, dt, tuple(fixed.items()), most, backend, sampled)
+
+
+@lru_cache(maxsize=8)
+def _frontier(
+    model: ErrorModel, dt: float, given: tuple[tuple[Family, int], ...], most: int | None, backend: str, sampled: bool
+) -> Frontier:
+    fixed = dict(given)
     m, p = model.needed.m, highest_degree(fixed, model.needed.r)
 
     def seconds_of(group: GroupError, qs: Integers) -> Floats:

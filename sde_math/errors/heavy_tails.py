@@ -85,9 +85,11 @@ def variance_without_artefacts(far: Handful, ends: Floats, finer: Floats) -> flo
 
 def unseen_spike(variance: Floats, comparison: Richardson) -> tuple[int, int] | None:
     """A saved time and a variable at which the run's variance (T, v) far exceeds any among the paired paths."""
+    if len(comparison.paths) < _FEWEST_PATHS:
+        return None
     seen = comparison.variances[0].max(axis=0) + (ROUNDING * np.abs(comparison.means[0]).max(axis=0)) ** 2
     spiked = np.flatnonzero(variance.max(axis=0) > _UNSEEN * seen)
-    if len(comparison.paths) < _FEWEST_PATHS or not len(spiked):
+    if not len(spiked):
         return None
     return int(variance[:, spiked[0]].argmax()), int(spiked[0])
 

@@ -13,13 +13,13 @@ import numpy as np
 from sde_math.common.arrays import Floats, Integers
 from sde_math.common.wording import counted
 from sde_math.errors.design import Design
-from sde_math.errors.estimate import ROUGH
 from sde_math.errors.finished import Finished
-from sde_math.errors.reruns import PairedPaths, Reruns
+from sde_math.errors.reruns import Reruns
 from sde_math.errors.richardson import Richardson
 from sde_math.errors.stability import MONOTONE, drift_rates
 from sde_math.integrator.job import Checkpoints, Job
 from sde_math.noise.summing import SummingPath
+from sde_math.problem.options import option_name
 from sde_math.problem.run import Run
 from sde_math.schemes.traits import REFINEMENT, Order
 
@@ -79,38 +79,32 @@ def _allows_longer_steps(run: Run, state: Floats, time: float) -> bool:
 
 class Comparison(NamedTuple):
     compared: Richardson
-    growth: float
-    """The factor from the error that was measured to that of the whole run."""
+    growth: float | None
+    """If only the end was run again: the factor from its error to that of the whole run, if all steps were alike."""
     basis: str
     first_doubt: int | None
     """The first row at which the paths are so far apart that the extrapolation cannot be trusted."""
 
 
 def compare_cheaply(finished: Finished, reruns: Reruns, design: LargeDesign, order: Order) -> Comparison:
-    run, states = finished.run, finished.outcome.checkpoints.transpose(1, 2, 0)
-    is_predicted = design.may_lengthen and _allows_longer_steps(run, states[-1, : finished.n, :1], run.grid.t1)
+    run, end = finished.run, finished.outcome.ends[: finished.n, :1]
+    is_predicted = design.may_lengthen and _allows_longer_steps(run, end, run.grid.t1)
     first = 0 if is_predicted else run.grid.steps - design.length
-    paths, later = np.arange(design.paths if is_predicted else design.few_paths), design.points > first
-    points, own = design.points[later], states[later, finished.job.rows.shown, : len(paths)]
+    points = design.points[design.points > first]
+    own, few = finished.stored(points)[:, finished.job.rows.shown], design.few_paths
     if is_predicted:
-        finer = own + (own - reruns.longer(len(paths), points)) / REFINEMENT**order.strong
+        pairs = reruns.with_longer_steps(own, points, order.strong)
     else:
-        start = states[~later][-1, :, : len(paths)] if first else finished.job.starts.states(paths)
-        finer = reruns.finer_from(start, first, points)
-    weights, is_judged = np.full(len(paths), 1 / len(paths)), np.full(len(points), True)
-    pairs = PairedPaths(
-        points, run.grid.times(points), is_judged, paths, weights, own, finer, is_predicted=is_predicted
-    )
-    compared = Richardson(pairs, order, finished.n)
-    shares = np.array(list(map(finished.path_share, compared.path_errors)))
-    doubts = np.flatnonzero(~(shares * REFINEMENT ** (order.strong * is_predicted) < ROUGH))
-    first_doubt = 0 if len(compared.paths) < len(paths) else next(map(int, doubts), None)
-    basis = f"from {counted(len(paths), 'path')} run again on {'longer' if is_predicted else 'shorter'} steps"
+        start = finished.stored(np.array([first]))[0, :, :few] if first else None
+        pairs = reruns.equally_weighted(points, own[:, :, :few], reruns.finer_at(points, np.arange(few), start, first))
+    compared = Richardson(replace(pairs, is_saved=np.full(len(points), True)), order, finished.n)
+    doubt = finished.first_rough_row(compared, REFINEMENT ** (order.strong * is_predicted))
+    doubt = 0 if len(compared.paths) < len(pairs.paths) else doubt
+    basis = f"from {counted(len(pairs.paths), 'path')} run again on {'longer' if is_predicted else 'shorter'} steps"
     if not first:
-        return Comparison(compared, 1.0, basis, first_doubt)
-    basis += f" after t = {finished.time(first):.4g}, and extended to the whole run"
-    basis += "; early errors that have grown since are left out"
-    return Comparison(compared, _growth(compared, first), basis, first_doubt)
+        return Comparison(compared, None, basis, doubt)
+    basis += f" after t = {finished.time(first):.4g}; give {option_name('tolerance')} to check the whole run"
+    return Comparison(compared, _growth(compared, first), basis, doubt)
 
 
 def _growth(compared: Richardson, first: int) -> float:

@@ -4,7 +4,7 @@ See "The pilot" in docs/mathematics.md.
 """
 
 from dataclasses import dataclass
-from functools import lru_cache, partial
+from functools import cached_property, lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -56,7 +56,7 @@ class Pilot:
         """The greatest RMS length of the state."""
         return float(np.sqrt(np.mean(np.sum(self.states**2, axis=0), axis=0).max()))
 
-    @property
+    @cached_property
     def memory(self) -> float:
         """How long before the end an error still matters. It is infinite if errors at all times do."""
         matters = np.mean(size_of(self.influence), axis=0) > _FORGOTTEN

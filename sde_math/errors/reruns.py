@@ -1,7 +1,9 @@
 """Runs some paths again, on the run's own steps and on shorter steps of the same Wiener path."""
 
+from collections.abc import Callable
 from copy import copy
 from dataclasses import dataclass, replace
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -61,11 +63,13 @@ class Reruns:
         self._run, self._job, self._finer = run, job, finer
         self._parts = 1 if traits.is_adaptive else REFINEMENT  # adaptive steps halve themselves
         self._areas = Areas(truncation.q.get(LEVY, 0), truncation.area_terms)
+        self._points: Callable[[int, int], Integers] = cache(partial(_points_to_compare, run, job))
 
     def on_steps(self, count: int) -> "Reruns":
-        """The same equation and scheme on another number of equal steps. Only the end counts as saved."""
+        """The same equation and scheme on another number of equal steps. Only the end is compared."""
         other, grid = copy(self), Grid(self._run.grid.t0, self._run.grid.t1, self._run.grid.span / count)
         other._run, other._job = replace(self._run, grid=grid, ends_only=True), replace(self._job, grid=grid)
+        other._points = lambda after, columns: np.array([grid.steps])
         return other
 
     def whole(self, final: Floats, count: int) -> PairedPaths:
@@ -88,21 +92,28 @@ class Reruns:
         states = self._follow(self._job.starts.states(paths), paths, 0 * paths, points, 0 * points, finer)
         return Followed(states[:, rows.shown].copy(), rows.stop_times(states[-1], self._job.grid.t1))
 
-    def finer_from(self, state: Floats, first: int, points: Integers) -> Floats:
-        """Run the first paths on shorter steps, from their `state` at the point `first`. Shape (M, v, P)."""
-        paths = np.arange(state.shape[1])
-        return self._follow(state, paths, 0 * paths + first, points - first, 0 * points, True)[:, self._job.rows.shown]
+    def finer_at(self, points: Integers, paths: Integers, start: Floats | None = None, first: int = 0) -> Floats:
+        """Run paths on shorter steps, from x0 or else from the state `start` at the point `first`. Shape (M, v, P)."""
+        start = self._job.starts.states(paths) if start is None else start
+        return self._follow(start, paths, 0 * paths + first, points - first, 0 * points, True)[:, self._job.rows.shown]
 
-    def longer(self, paths: int, points: Integers) -> Floats:
-        """Run the first paths on longer steps, whose ends must include the points. Shape (M, v, P)."""
-        job, steps = self._job, self._job.grid.steps
+    def equally_weighted(self, points: Integers, coarse: Floats, finer: Floats) -> PairedPaths:
+        """The first paths of the run, from their values (M, v, P) on both steps."""
+        count = coarse.shape[2]
+        return self._pairs(points, np.arange(count), np.full(count, 1 / count), coarse, finer)
+
+    def with_longer_steps(self, own: Floats, points: Integers, order: float) -> PairedPaths:
+        """Pair the first paths, whose values are `own`, with a prediction from longer steps that end at the points."""
+        job, steps, paths = self._job, self._job.grid.steps, own.shape[2]
         grid = PiecewiseGrid.of(job.grid.times(np.append(np.arange(0, steps, REFINEMENT), steps)))
         checkpoints = Checkpoints(-(-points // REFINEMENT), paths)
         rerun = replace(job, dynamics=self._finer, grid=grid, paths=range(paths), checkpoints=checkpoints, resumed=None)
         summed = job.noise.on_long_steps() if isinstance(job.noise, SummingPath) else None
         coupled = CoupledRuns(summed, grid) if summed else CoupledRuns(self._run.noise, job.grid)
         outcome = coupled.run(replace(rerun, keep=0, save_every=steps + 1), Workers())
-        return outcome.checkpoints.transpose(1, 2, 0)[:, job.rows.shown]
+        longer = outcome.checkpoints.transpose(1, 2, 0)[:, job.rows.shown]
+        finer = own + (own - longer) / REFINEMENT**order
+        return replace(self.equally_weighted(points, own, finer), is_predicted=True)
 
     def growth(self, pairs: PairedPaths, sizes: Floats) -> Floats:
         """How much a small change of the start grows, in units of the variables' `sizes`. Shape (M, some paths)."""
@@ -112,6 +123,8 @@ class Reruns:
         state = self._job.rows.moved(self._job.starts.states(paths), _TINY_NUDGE * _any_direction(n) * sizes)
         moved = self._follow(state, paths, 0 * paths, pairs.points, 0 * pairs.points, False)
         change = (moved[:, :n] - pairs.coarse[:, :n, : len(paths)]) / sizes[:, None]
+        if self._run.is_large:  # chaos spreads to all variables, while a root or a switch throws off only a few
+            change = np.median(np.abs(change), axis=1, keepdims=True) * n**0.5
         growth: Floats = np.linalg.norm(change, axis=1) / _TINY_NUDGE
         return growth
 
@@ -155,19 +168,6 @@ class Reruns:
         is_saved = saved[saved.searchsorted(points)] == points
         return PairedPaths(points, self._run.grid.times(points), is_saved, paths, weights, coarse, finer)
 
-    def _points(self, after: int, columns: int) -> Integers:
-        """The saved points beyond `after`, thinned out if they are very many, and some evenly spaced points."""
-        saved = self._run.saved_points[self._run.saved_points > after]
-        values = columns * self._job.rows.shown.stop
-        fewest = min(max(_MOST_VALUES_IF_WIDE // values, 2), _FEWEST_POINTS)
-        stride = -(-len(saved) // min(max(_MOST_VALUES // values, fewest), _MOST_POINTS))
-        even = np.linspace(after + 1, self._job.grid.steps, fewest).astype(np.int64)
-        # Paths are compared at the last point before they stop, however early that is.
-        if self._job.rows.can_stop:
-            early = np.geomspace(1, self._job.grid.steps, min(_EARLY_POINTS, fewest)).astype(np.int64)
-            even = np.append(even, early[early > after])
-        return np.unique(np.concatenate([saved[: min(_EARLY_POINTS, fewest)], saved[::-stride], even]))
-
     def _follow(
         self, state: Floats, paths: Integers, first_steps: Integers, after: Integers, groups: Integers, finer: bool
     ) -> Floats:
@@ -191,11 +191,25 @@ class Reruns:
             paths=range(count),
             keep=0,
             save_every=parts * grid.steps,
-            checkpoints=Checkpoints(parts * after, width, groups * width),
+            checkpoints=Checkpoints(parts * after, width, groups * width if width < count else 0),
             resumed=None,
         )
         outcome = CoupledRuns(noise, grid, job.substeps, self._areas, fresh_noise).run(rerun, Workers())
         return outcome.checkpoints.transpose(1, 2, 0)
+
+
+def _points_to_compare(run: Run, job: Job, after: int, columns: int) -> Integers:
+    """The saved points beyond `after`, thinned out if they are very many, and some evenly spaced points."""
+    saved = run.saved_points[run.saved_points > after]
+    values = columns * job.rows.shown.stop
+    fewest = min(max(_MOST_VALUES_IF_WIDE // values, 2), _FEWEST_POINTS)
+    stride = -(-len(saved) // min(max(_MOST_VALUES // values, fewest), _MOST_POINTS))
+    even = np.linspace(after + 1, job.grid.steps, fewest).astype(np.int64)
+    # Paths are compared at the last point before they stop, however early that is.
+    if job.rows.can_stop:
+        early = np.geomspace(1, job.grid.steps, min(_EARLY_POINTS, fewest)).astype(np.int64)
+        even = np.append(even, early[early > after])
+    return np.unique(np.concatenate([saved[: min(_EARLY_POINTS, fewest)], saved[::-stride], even]))
 
 
 def _any_direction(n: int) -> Floats:

@@ -11,6 +11,7 @@ from sde_math.noise.stream import SeededNoise, Stream
 from sde_math.problem.run import Run
 
 PILOT_NOISE = SeededNoise(0, Stream.PILOT)
+_FEW_STEPS, _NEAR = 16, 1 / 3
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,24 @@ class Scenario:
         parameters = np.broadcast_to(starts.parameters_of(paths), (len(run.free), len(paths)))
         sample = np.concatenate([starts.x0_of(paths), parameters]).tobytes()
         return cls(sde.system(run.free), sde.bounds_with(run.free), run.grid.t0, run.grid.t1, len(paths), sample)
+
+    @classmethod
+    def for_truncation(cls, run: Run) -> "Scenario":
+        """A pilot would take many times as long as a run of few steps, as in a filter. So such runs share one.
+
+        If they were given a start near the equation's own, the pilot starts there. And if no formula
+        contains t, it starts at t = 0. Nothing depends on earlier calls.
+        """
+        scenario, own = cls.of(run), run.options.equation
+        if run.grid.steps > _FEW_STEPS or run.options.x0 is None or own.start_normals:
+            return scenario
+        (x0, parameters), shared = scenario.starts(), np.repeat(own.x0[:, None], scenario.paths, axis=1)
+        if not np.linalg.norm(x0 - shared) < _NEAR * np.linalg.norm(shared):
+            return scenario
+        sample = np.concatenate([shared, parameters]).tobytes()
+        if scenario.system.has_time:
+            return replace(scenario, sample=sample)
+        return replace(scenario, sample=sample, t0=0.0, t1=float(f"{run.grid.span:.9g}"))
 
     @property
     def smooth(self) -> bool:

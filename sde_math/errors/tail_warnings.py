@@ -39,7 +39,8 @@ def heavy_tail(
 ) -> Diagnostic | None:
     outcome, run = finished.outcome, finished.run
     # If most paths stop, the few others make the variance, which says nothing about the tails.
-    if np.isfinite(finished.job.rows.stop_times(outcome.ends, run.grid.t1)).mean() > 0.5:
+    rows = finished.job.rows
+    if rows.can_stop and np.isfinite(rows.stop_times(outcome.ends, run.grid.t1)).mean() > 0.5:
         return None
     handful = handful_at_end(finished.final, outcome.mean[-1], outcome.variance[-1], int(outcome.alive[-1]))
     if handful and outcome.variance[-1, handful.variable] < (ROUNDING * np.ptp(outcome.mean[:, handful.variable])) ** 2:

@@ -99,12 +99,16 @@ class TruncationChoice:
 
 class SchemeTruncation(TruncationChoice):
     def __init__(self, run: Run, needed: NeededIntegrals) -> None:
-        self.run, self.needed, self.scenario = run, needed, Scenario.of(run)
+        self.run, self.needed = run, needed
         self.free = [family for family in needed.truncated if family not in fixed_q(run.options)]
         """The families whose q the user has not given."""
         self.given_degree = None if run.options.noise is None else np.shape(run.options.noise)[2] - 1
         """The highest degree of ζ in the noise that the user gave."""
         self._is_sampled = run.options.areas == "sampled" and LEVY in needed.truncated
+
+    @cached_property
+    def scenario(self) -> Scenario:
+        return Scenario.for_truncation(self.run)
 
     @cached_property
     def chosen(self) -> Truncated:
@@ -184,7 +188,7 @@ class SchemeTruncation(TruncationChoice):
             return f"{label}: ", []
         c = "C = auto" if options.c == "auto" else f"C = {options.c:g}"
         text = truncation_text(by_name(self.q), self.area_terms, self.run.substeps)
-        line = f"Truncation for {noise_kind_of(self.scenario.system)} noise: {text}"
+        line = f"Truncation for {noise_kind_of(self.run.system)} noise: {text}"
         return f"{label}: {c if options.q is None or self.free else 'fixed q'}, ", [line]
 
     def cheaper(self) -> Iterator[tuple[Options, str]]:
@@ -204,7 +208,7 @@ class SchemeTruncation(TruncationChoice):
     def limitation(self) -> Diagnostic | None:
         """There is none if the user gave every q, or if the equation is not smooth, so that no order is promised."""
         run, dt, c = self.run, self.run.grid.dt, self.run.options.c
-        if not self.scenario.smooth or self._is_all_given() or not (model := self._model()):
+        if self._is_all_given() or not self.run.is_smooth or not (model := self._model()):
             return None
         own, added = model.own_error(dt), self._added(model)
         if added <= _LIMITING * own:

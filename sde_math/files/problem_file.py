@@ -21,7 +21,6 @@ from sde_math.model.linear_sde import LinearSDE
 from sde_math.model.python.function import PythonFunction
 from sde_math.model.sde import SDE
 from sde_math.model.table_input import table_keys
-from sde_math.model.text.parse import parse, parse_ode
 from sde_math.problem.problem import VIEWS, Problem
 
 FORMAT = 4
@@ -66,6 +65,8 @@ def load_problem(path: PathLike) -> Problem:
     text = read_text(path, limits.PROBLEM_FILE_BYTES)
     if not _is_ode(path):
         return problem_from_toml(text, str(path), Path(path).parent)
+    from sde_math.model.text.parse import parse_ode
+
     try:
         return Problem(*parse_ode(text), title=Path(path).stem)
     except SDEMathError as error:
@@ -223,7 +224,11 @@ def _maker(section: object) -> Callable[..., SDE | LinearSDE]:
         raise SDEMathError('equation: A and F belong to a linear system. Add kind = "linear".')
     if has("text") and (kind is LinearSDE or has("drift") or has("diffusion")):
         raise SDEMathError("equation: text is used in place of drift and diffusion, or of A and F. Give only one form.")
-    return parse if has("text") else kind
+    if not has("text"):
+        return kind
+    from sde_math.model.text.parse import parse  # it is slow to import, and most files do not need it
+
+    return parse
 
 
 def _located(table: object, field: str, folder: PathLike | None) -> dict[str, Any]:

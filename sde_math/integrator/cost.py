@@ -14,6 +14,8 @@ _PARTIAL_COPY = 1.5e-9  # seconds to copy one value, if the paths do not fill th
 _FLOAT_OPERATION, _FLOAT_STEP = 30e-9, 0.5e-6
 _BLOCK_SECONDS, _LOOP_BLOCK_SECONDS, _TASK_SECONDS = 0.1, 0.5, 0.4
 _EVEN_SHARES = 8  # batches come in multiples of this, so that no core is left with a remainder
+WORTH_THREADS = 0.005
+"""Seconds. Less work than this is not shared among cores."""
 _WIDE_BATCH = 16
 _BLOCK_VALUES, _MOST_VALUES = 2**18, 2**22
 
@@ -99,7 +101,8 @@ class Workload:
             return math.ceil(min(4096, _MOST_VALUES / self.values, 4 * _MOST_VALUES / self.slots))
         if backend == "numba":
             largest = max(min(max(1024, 2**16 / steps), most, _BLOCK_VALUES / self.values), LANES)
-            batches = _EVEN_SHARES * math.ceil(paths / largest / _EVEN_SHARES)
+            shares = _EVEN_SHARES if steps * paths * self.seconds_per_sample(backend) > WORTH_THREADS else 1
+            batches = shares * math.ceil(paths / largest / shares)
             return LANES * math.ceil(paths / batches / LANES)
         return math.ceil(min(most if self.slots < 100 else 2048, most, 4 * _MOST_VALUES / self.slots))
 

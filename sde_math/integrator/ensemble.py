@@ -7,6 +7,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from sde_math.common.arrays import Floats, Integers
+from sde_math.common.machine import keep_freed_memory
 from sde_math.integrator.integrator import Cloud, Integrator
 from sde_math.integrator.job import Job
 from sde_math.integrator.statistics import Failure, Statistics
@@ -16,6 +17,7 @@ Tick = Callable[[int], None]
 
 
 def run_job(job: Job, tick: Tick) -> Statistics:
+    keep_freed_memory()
     integrator = Integrator(job.dynamics.prepared(), job.grid, job.noise, job.layout.block_samples)
     saved, size = job.grid.saved_points(job.save_every), job.layout.batch_paths
     batches = (job.paths[start : start + size] for start in range(0, len(job.paths), size))
@@ -73,11 +75,11 @@ class _Batch:
         if not all_alive:
             self._mark_failed_paths(before, states, first_point)
         rows, saved = _at_points(states[:, self._job.rows.shown], first_point, self._saved)
-        if all_alive:
+        if not all_alive:
+            statistics.record_survivors(rows, saved)
+        elif len(saved):
             statistics.count[rows] = len(self._paths)
             self._integrator.stepper.summarise(saved, statistics.mean[rows], statistics.squares[rows])
-        else:
-            statistics.record_survivors(rows, saved)
         if len(self._kept) and not self._is_mean_kept:
             self._kept[:, rows] = saved[:, :, : len(self._kept)].transpose(2, 0, 1)
         if self._checkpoints.size:
@@ -91,10 +93,14 @@ class _Batch:
 
     def _record_checkpoints(self, states: Floats, places: Integers) -> None:
         """`places` gives the index of each checkpoint among the states. It may be out of their range."""
-        reached = np.flatnonzero((places >= 0) & (places < len(states)))
-        first_paths = np.broadcast_to(self._job.checkpoints.first_paths, places.shape)[reached]
-        windows = sliding_window_view(states, len(self._checkpoints), axis=2)
-        self._checkpoints[:, reached] = windows[places[reached], :, first_paths].transpose(2, 0, 1)
+        if not len(reached := np.flatnonzero((places >= 0) & (places < len(states)))):
+            return
+        count, first_paths = len(self._checkpoints), self._job.checkpoints.first_paths
+        if isinstance(first_paths, int):
+            chosen = states[places[reached], :, first_paths : first_paths + count]
+        else:
+            chosen = sliding_window_view(states, count, axis=2)[places[reached], :, first_paths[reached]]
+        self._checkpoints[:, reached] = chosen.transpose(2, 0, 1)
 
     def _record_rest(self, cloud: Cloud) -> None:
         """No path moves any more, so this state holds at all later points."""

@@ -34,12 +34,12 @@ class Grid:
     def span(self) -> float:
         return self.t1 - self.t0
 
-    @property
+    @cached_property
     def tolerance(self) -> float:
         """Times that are closer together than this count as the same."""
         return max(_LEAST_REMAINDER * self.dt, 4 * math.ulp(max(abs(self.t0), abs(self.t1))))
 
-    @property
+    @cached_property
     def steps(self) -> int:
         return max(math.ceil((self.span - self.tolerance) / self.dt), 1)
 
@@ -100,13 +100,15 @@ class PiecewiseGrid(Grid):
         marks = np.cumsum(np.append(0, np.broadcast_to(counts, len(breaks) - 1)))
         return cls(float(breaks[0]), float(breaks[-1]), float(np.max(np.diff(breaks) / counts)), breaks, marks)
 
-    @property
+    @cached_property
     def steps(self) -> int:
         return int(self.marks[-1])
 
     @cached_property
     def tolerance(self) -> float:
-        return min(super().tolerance, float(np.min(np.diff(self.breaks) / np.diff(self.marks))) / 4)
+        return min(
+            Grid(self.t0, self.t1, self.dt).tolerance, float(np.min(np.diff(self.breaks) / np.diff(self.marks))) / 4
+        )
 
     def times(self, points: Integers) -> Floats:
         return np.where(points == self.steps, self.t1, self.starts_and_lengths(points)[0])
@@ -137,7 +139,7 @@ class Segments(Grid):
     length: int
     parts: int
 
-    @property
+    @cached_property
     def steps(self) -> int:
         return self.length * self.parts
 

@@ -55,6 +55,8 @@ class Job:
     is_one_large_path: bool = False
 
     def of_paths(self, paths: range) -> "Job":
+        if paths == self.paths and not self.resumed:
+            return self
         resumed = self.resumed and {batch: cloud for batch, cloud in self.resumed.items() if batch.start in paths}
         noise, starts = self.noise.of_paths(paths), self.starts.of_paths(paths)
         return replace(self, paths=paths, noise=noise, starts=starts, resumed=resumed)

@@ -42,7 +42,9 @@ class Starts:
             count = self.x0.inputs.size("x")
             normals = self.noise.for_each(paths, count) if count else ()
             values = lambdified(self.x0)(normals, *self.clock, parameters=as_inputs(self.parameters_of(paths)))
-        return np.broadcast_to(values.reshape(len(values), -1), (len(values), len(paths))).copy()
+        x0 = np.empty((len(values), len(paths)))
+        x0[:] = values.reshape(len(values), -1)
+        return x0
 
     def states(self, paths: Integers) -> Floats:
         """Shape (rows, paths)."""

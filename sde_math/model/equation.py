@@ -28,7 +28,6 @@ from sde_math.model.formulas.tables import Table
 from sde_math.model.inequalities import COMPARISON, split_outside_brackets
 from sde_math.model.matrices import ConstantMatrix, Diagonal, written_out
 from sde_math.model.python.confirming import Traced
-from sde_math.model.python.tracing import FEW_VARIABLES
 from sde_math.model.starts import Start
 
 Entry: TypeAlias = str | float | sympy.Expr
@@ -58,21 +57,21 @@ class Equation:
             self._doubts["tables"] = tuple(declarations.table_doubts)
         self._starts: list[Start] = []  # it stays empty if all are plain numbers
         self.x0: Floats = self._read_start(x0)
-        self.x0.flags.writeable = False
         self._check_comparisons("x0", (start.text for start in self._starts))
         self._check_comparisons("parameters", declarations.parameter_texts)
 
     def _read_start(self, x0: object) -> Floats:
-        numbers = as_numbers(x0) if self.n > FEW_VARIABLES else None
-        if numbers is not None and numbers.size == self.n == max(numbers.shape):
-            numbers = numbers.flatten()
+        numbers = as_numbers(x0)
+        if numbers is not None and numbers.size == self.n == max(numbers.shape, default=1):
+            numbers = numbers.flatten() + 0.0
             self._written["x0"] = numbers if self.n > limits.DIMENSION else list(map(plain, numbers.tolist()))
-            return numbers
-        scope, entries = self.declarations.scope, read_vector(x0, "x0", self.n)
-        self._starts = [Start.read(entry, scope, entry_field("x0", i)) for i, entry in enumerate(entries)]
-        centres = [start.centre(scope) for start in self._starts]
-        self._written["x0"] = [as_written(start.text, centre) for start, centre in zip(self._starts, centres)]
-        return np.array(centres)
+        else:
+            scope, entries = self.declarations.scope, read_vector(x0, "x0", self.n)
+            self._starts = [Start.read(entry, scope, entry_field("x0", i)) for i, entry in enumerate(entries)]
+            numbers = np.array([start.centre(scope) for start in self._starts])
+            self._written["x0"] = [as_written(one.text, centre) for one, centre in zip(self._starts, numbers.tolist())]
+        numbers.flags.writeable = False
+        return numbers
 
     def _check_comparisons(self, field: str, values: Iterable[str]) -> None:
         """Warn about "c > 0". In a paper it is the value c with a side condition, but as a formula it is 1 or 0."""
@@ -242,7 +241,8 @@ class Equation:
             return read_formula(value, scope, field)
         key = type(value), value, scope  # cached, because a large sparse matrix repeats the same zero
         if key not in self._read:
-            self._read[key] = read_formula(value, scope, field)
+            self._read[key] = formula = read_formula(value, scope, field)
+            self._read[str, formula.text, scope] = formula
         return self._read[key]
 
     def _formulas(self, field: str, entries: Sequence[Any], scope: Scope) -> Any:
@@ -282,7 +282,8 @@ class Equation:
         return partial(type(self), **self._arguments()), (), {"_doubts": dict(self._doubts)}
 
     def __repr__(self) -> str:
-        return f"{type(self).__name__}({', '.join(f'{k}={v!r}' for k, v in self._arguments().items())})"
+        with np.printoptions(threshold=limits.DIMENSION):
+            return f"{type(self).__name__}({', '.join(f'{k}={v!r}' for k, v in self._arguments().items())})"
 
 
 def is_flat(given: Any) -> bool:

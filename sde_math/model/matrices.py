@@ -79,8 +79,14 @@ class ConstantMatrix:
     def read(cls, given: Any, n: int) -> "ConstantMatrix | None":
         """None unless all entries are finite numbers. A flat list is one column."""
         if isinstance(given, Diagonal):
-            if (numbers := as_numbers(given.entries)) is None or numbers.ndim > 1:
+            if (numbers := as_numbers(given.entries)) is None:
                 return None
+            if numbers.size != max(numbers.shape, default=1):
+                raise SDEMathError(
+                    f"diffusion: the diagonal has the shape {numbers.shape}, but must be flat. For values on a grid, "
+                    "use .ravel(). For a matrix, leave out sm.diagonal."
+                )
+            numbers = numbers.ravel() if numbers.ndim else numbers
             require_length(numbers.size if numbers.ndim else n, n, "diffusion")
             return cls(np.broadcast_to(numbers, n).copy(), (n, n))
         if not isinstance(given, cls) and not is_sparse(given):
@@ -115,7 +121,11 @@ class ConstantMatrix:
         return hash(self.shape)
 
     def __repr__(self) -> str:
-        return f"<{self.shape[0]} × {self.shape[1]} matrix of numbers>"
+        if self.values.ndim == 1:
+            return (
+                f"diagonal({self.values[0]:g})" if not np.ptp(self.values) else f"diagonal(<{self.entries:,} numbers>)"
+            )
+        return f"<{self.shape[0]:,} × {self.shape[1]:,} matrix of numbers>"
 
 
 def _compact(matrix: Any) -> Any:

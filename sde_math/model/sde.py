@@ -26,6 +26,7 @@ from sde_math.model.formulas.calculus import Differentiator
 from sde_math.model.formulas.primitives import Expr, product
 from sde_math.model.formulas.shapes import (
     JITCSDE_NOISES,
+    as_numbers,
     is_list,
     jitcsde_diagonal,
     length_of_start,
@@ -140,6 +141,11 @@ class SDE(Equation):
         diffusion = diagonal or diffusion
         n = length_of_start(x0) if is_function(drift) else len(read_vector(drift, "drift"))
         may_be_arrays = is_function(drift) and n > FEW_VARIABLES and correlation is None
+        if correlation is not None and n > limits.DIMENSION:
+            raise SDEMathError(
+                f"correlation: is for at most {limits.DIMENSION} variables. Leave it out, and multiply the diffusion "
+                "by its Cholesky factor."
+            )
         compact = _compact(diffusion, n) if may_be_arrays else None
         rows = diffusion if compact or is_function(diffusion) else _rows(diffusion, n)
         super().__init__(x0, Declarations(n, variables, parameters, definitions, tables))
@@ -256,6 +262,8 @@ class SDE(Equation):
         return {field: one.function for field, one in self._traced.items()} | self._functions
 
     def changed(self, **arguments: Any) -> Self:
+        if arguments.keys() == {"x0"} and self._has_same_size(arguments["x0"]):
+            return self._from_start(arguments["x0"])
         kept = {field: one for field, one in self._python_functions().items() if field not in arguments}
         has_new_function = any(is_function(arguments.get(field)) for field in _COEFFICIENTS)
         if "args" in arguments or (self.args and has_new_function):
@@ -266,6 +274,19 @@ class SDE(Equation):
         if self._traced and other.variables == self.variables:
             other._traced = {field: one for field, one in self._traced.items() if field in kept} | other._traced
         vars(other)["args"] = self.args if kept else ()
+        return other
+
+    def _has_same_size(self, x0: object) -> bool:
+        return (numbers := as_numbers(x0)) is not None and numbers.shape == (self.n,)
+
+    def _from_start(self, x0: object) -> Self:
+        """Another start of plain numbers needs nothing else to be read again."""
+        other = self.snapshot()
+        other._written, other._starts, other._with_formulas = dict(self._written), [], {}
+        other._doubts = {field: doubts for field, doubts in self._doubts.items() if field != "x0"}
+        vars(other)["x0"] = other._read_start(x0)
+        if self.bounds:
+            read_bounds(self._written["bounds"], self.declarations, other.x0)
         return other
 
     def true_to_function(self, differ: FormulasDiffer, *, may_trace: bool) -> SDE:

@@ -33,13 +33,14 @@ def summary_of(sde: Equation, written: dict[str, Any]) -> str:
         name = sde.declarations.variable(k)
         return f"d{name} = {_shortened(_sum(terms, scope))};  {name}(0) = {written['x0'][k]}"
 
+    shown = 1 if callable(written["drift"]) and sde.n > _MOST_LINES else _MOST_LINES  # they would all look alike
     matrix = written.get("correlation") or []
     pairs = [(i, j) for i, j in combinations(range(len(matrix)), 2) if matrix[i][j] not in (0, "0")]
     bounds = [bounds_to_text({name: keys}) + " clamp" * (keys["rule"] == "clamp") for name, keys in sde.bounds.items()]
     return "\n".join(
         [
-            *map(equation, range(min(sde.n, _MOST_LINES))),
-            *([f"… and {counted(sde.n - _MOST_LINES, 'more equation')}"] if sde.n > _MOST_LINES else []),
+            *map(equation, range(min(sde.n, shown))),
+            *([f"… and {counted(sde.n - shown, 'more equation')}"] if sde.n > shown else []),
             *_declarations(sde, written),
             *_packed([f"dW{i + 1} dW{j + 1} = {_sum([(matrix[i][j], 'dt')], scope)}" for i, j in pairs]),
             *_packed(bounds),

@@ -8,6 +8,7 @@ import numpy as np
 import sympy
 
 from sde_math.common.errors import SDEMathError
+from sde_math.model.declarations import TIME
 from sde_math.model.formulas.primitives import Expr, is_smooth
 from sde_math.model.python.function import PythonFunction
 
@@ -60,6 +61,11 @@ class System:
     @property
     def is_silent(self) -> bool:
         return not any(entry != 0 for row in self.diffusion for entry in row)
+
+    @cached_property
+    def has_time(self) -> bool:
+        """Whether a formula contains t. Nothing is known of the untraced functions."""
+        return any(entry.has(TIME) for entry in self.formulas)
 
     @cached_property
     def smooth(self) -> bool:

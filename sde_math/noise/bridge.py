@@ -52,11 +52,17 @@ def bridged(zeta: Floats, fresh: Floats) -> Floats:
 
     `zeta` has shape (degrees, …). The fresh normals η and the result have shape (degrees, parts, …).
     """
+    fine: Floats = fresh + bridge_shifts(zeta, fresh)
+    return fine
+
+
+def bridge_shifts(zeta: Floats, fresh: Floats) -> Floats:
+    """Rᵀ(ζ − Rη), which `bridged` adds to η. With one degree it is the same for all parts, and has only one."""
     degrees, parts = fresh.shape[:2]
-    bridge, normals = bridge_matrix(parts, degrees), fresh.reshape(degrees * parts, -1)
-    residual = zeta.reshape(degrees, -1) - bridge @ normals
-    fine: Floats = normals + (bridge.T * residual if degrees == 1 else bridge.T @ residual)
-    return fine.reshape(fresh.shape)
+    bridge = bridge_matrix(parts, degrees)
+    residual = zeta.reshape(degrees, -1) - bridge @ fresh.reshape(degrees * parts, -1)
+    shifts: Floats = bridge[0, 0] * residual if degrees == 1 else bridge.T @ residual
+    return shifts.reshape(degrees, -1, *fresh.shape[2:])
 
 
 class Subdivision:

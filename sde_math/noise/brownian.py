@@ -16,7 +16,7 @@ import numpy as np
 
 from sde_math.common.arrays import Floats
 from sde_math.common.progress import checkpoint
-from sde_math.noise.bridge import Subdivision, bridged
+from sde_math.noise.bridge import Subdivision, bridge_shifts
 from sde_math.noise.integrals.families import Indices, Integral
 from sde_math.noise.integrals.joining import StepIntegrals, joined_areas
 from sde_math.noise.integrals.levy_areas import closer_terms
@@ -149,10 +149,17 @@ class _Refined(BrownianPath):
 
     def _bridged(self, long: range, paths: range, degrees: int, m: int, backend: Backend | None) -> DrawnPath:
         normals = self.fresh.draw(long, paths, degrees * self.parts, m, backend).reshape(degrees, self.parts, -1)
-        zeta = bridged(self.coarse.draw(long, paths, degrees, m, backend), normals)
-        by_step = zeta.reshape(degrees, self.parts, m, len(long), -1).transpose(0, 2, 3, 1, 4)
-        values = np.ascontiguousarray(by_step).reshape(degrees, m, -1, len(paths))
-        return DrawnPath(values, self.parts * long.start, paths.start)
+        zeta, values = (
+            self.coarse.draw(long, paths, degrees, m, backend),
+            np.empty((degrees, m, len(long), self.parts, len(paths))),
+        )
+        by_part = values.transpose(0, 3, 1, 2, 4)
+        np.add(
+            normals.reshape(by_part.shape),
+            bridge_shifts(zeta, normals).reshape(degrees, -1, *by_part.shape[2:]),
+            out=by_part,
+        )
+        return DrawnPath(values.reshape(degrees, m, -1, len(paths)), self.parts * long.start, paths.start)
 
     def _block(self, plan: IntegralPlan, steps: range, paths: range, backend: Backend) -> BrownianPath:
         """The short steps' areas are corrected, so that together they give the true area of their long step."""

@@ -5,6 +5,7 @@ generators are not suitable: they are sequential, and their streams may change b
 """
 
 import math
+import threading
 
 import numpy as np
 
@@ -19,6 +20,7 @@ TAIL = 4.217018697060729
 """Where the tail begins: the value for which the layers, all of one area, end at the density's peak."""
 
 _TILE = 2**15  # values worked on together, so that they stay in the cache
+_this_thread = threading.local()
 
 
 def _layer_edges() -> Floats:
@@ -39,12 +41,12 @@ UNIT = 2.0 ** (LAYER_BITS - 63)
 _WIDTHS = EDGES[:-1] * UNIT
 
 
-def scrambled(keys: Bits) -> Bits:
+def scrambled(keys: Bits, scratch: Bits | None = None) -> Bits:
     """Scramble in place."""
     for shift, multiplier in zip(SHIFTS, MULTIPLIERS):
-        keys ^= keys >> shift
+        keys ^= np.right_shift(keys, shift, out=scratch)
         keys *= multiplier
-    keys ^= keys >> SHIFTS[2]
+    keys ^= np.right_shift(keys, SHIFTS[2], out=scratch)
     return keys
 
 
@@ -52,15 +54,19 @@ def normals(row_keys: Bits, column_keys: Bits) -> Floats:
     """A normal for each sum of a row's and a column's key, shape (rows, columns)."""
     values = np.empty((len(row_keys), len(column_keys)))
     rows_at_once = max(_TILE // len(column_keys), 1)
+    if not hasattr(_this_thread, "work"):  # it is kept, because new pages are slow
+        _this_thread.work = np.empty((3, _TILE), np.uint64)
     places, bits = [], []
     for row in range(0, len(row_keys), rows_at_once):
         for column in range(0, len(column_keys), _TILE):
-            tile = scrambled(row_keys[row : row + rows_at_once, None] + column_keys[column : column + _TILE])
             out = values[row : row + rows_at_once, column : column + _TILE]
-            signed = tile.view(np.int64)
-            layer = signed & (LAYERS - 1)
-            np.multiply(signed >> LAYER_BITS, _WIDTHS.take(layer, mode="clip"), out=out)
-            outside = np.flatnonzero(np.abs(out) >= EDGES[1:].take(layer, mode="clip"))
+            tile, scratch, table = (part[: out.size].reshape(out.shape) for part in _this_thread.work)
+            np.add(row_keys[row : row + rows_at_once, None], column_keys[column : column + _TILE], out=tile)
+            signed, layer, entries = scrambled(tile, scratch).view(np.int64), scratch.view(np.int64), table.view(float)
+            out[:] = np.right_shift(signed, LAYER_BITS, out=layer)
+            out *= _WIDTHS.take(np.bitwise_and(signed, LAYERS - 1, out=layer), mode="wrap", out=entries)
+            EDGES[1:].take(layer, mode="wrap", out=entries)
+            outside = np.flatnonzero(np.abs(out, out=scratch.view(float)) >= entries)
             places.append(outside + (row * len(column_keys) + column))
             bits.append(tile.ravel()[outside])
     values.ravel()[np.concatenate(places)] = _by_rejection(np.concatenate(bits))

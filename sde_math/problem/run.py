@@ -72,6 +72,10 @@ class Run:
         return self.equation.n > MANY_VARIABLES and not self.equation.is_traced
 
     @property
+    def is_smooth(self) -> bool:
+        return self.system.smooth and not self.equation.bounds
+
+    @property
     def keep(self) -> int:
         return 0 if self.ends_only else int(min(self.options.keep, self.paths))
 

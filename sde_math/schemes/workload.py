@@ -37,7 +37,14 @@ def integral_workload(
     needed: NeededIntegrals, truncation: Truncation, area_terms: int | None, rows: int, substeps: int = 1
 ) -> Workload:
     """The workload of a step on a state with this many rows, without the scheme's own program."""
-    m = needed.m
+    return _integral_workload(needed, tuple(truncation.items()), area_terms, rows, substeps)
+
+
+@lru_cache(maxsize=64)
+def _integral_workload(
+    needed: NeededIntegrals, given: tuple[tuple[Family, int], ...], area_terms: int | None, rows: int, substeps: int
+) -> Workload:
+    m, truncation = needed.m, dict(given)
     qs = {family: truncation.get(family, family[0]) for family in _shapes(needed)}
     normals, products = (0.0, 0.0) if area_terms is None else map(float, tail_work(m, area_terms))
     with_tables = 0.0

@@ -19,12 +19,14 @@ class _End(NamedTuple):
 
 
 _recent_ends: deque[_End] = deque(maxlen=1000)
+_recent_seeds: deque[int | None] = deque(maxlen=1000)  # these alone are far quicker to search
 
 
 def remember_end(solution: Solution) -> None:
     end = solution.final[0, :_COMPARED].tolist()
     # A round number, such as a bound, may be the start of an unrelated run.
     is_telling = any(float(f"{x:.12g}") != x for x in end) and end != solution.problem.equation.x0[:_COMPARED].tolist()
+    _recent_seeds.append(solution.seed)
     _recent_ends.append(_End(solution.seed, solution.final.T.shape, float(solution.t[-1]), end if is_telling else None))
 
 
@@ -36,6 +38,8 @@ def _follows(run: Run, end: _End) -> bool:
 
 
 def warn_if_replayed(run: Run) -> None:
+    if run.seed not in tuple(_recent_seeds):
+        return
     earlier = [end for end in tuple(_recent_ends) if end.seed == run.seed]  # other threads may add to the deque
     if not any(_follows(run, end) for end in earlier) or run.has_given_noise:
         return

@@ -12,7 +12,7 @@ from sde_math.common.progress import note
 from sde_math.common.settings import default_workers
 from sde_math.common.wording import counted, duration, memory, round_down, round_up, worded
 from sde_math.integrator.cluster import cluster_threads, is_dask
-from sde_math.integrator.cost import Cost
+from sde_math.integrator.cost import WORTH_THREADS, Cost
 from sde_math.integrator.job import Layout
 from sde_math.integrator.parallel import Workers
 from sde_math.integrator.prices import machine_slowness
@@ -20,9 +20,10 @@ from sde_math.problem.options import option_name, setting
 from sde_math.problem.run import Run
 
 USABLE_MEMORY = 0.8  # the share of the free memory that a run may take
+_ALWAYS_FITS = 16e6  # asking for the free memory would take a small run a tenth of its time
 _SLOWEST_MACHINE = 100
 _SLOW = 10.0  # seconds
-_WORTH_THREADS, _WORTH_PROCESSES = 0.005, 3.0
+_WORTH_PROCESSES = 3.0
 _SECONDS_TO_START_PROCESSES = 0.9
 _BYTES_OF_A_PROCESS, _BYTES_OF_NUMBA = 90e6, 90e6
 
@@ -62,7 +63,7 @@ def allot(cost: Cost, run: Run) -> Resources:
     # NumPy's many small operations hold the interpreter lock, so only processes speed it up.
     is_compiled = backend == "numba" and not workload.python_calls
     processes = not is_compiled and workers > 1 and serial > _WORTH_PROCESSES and cost.travels
-    if not (processes or options.workers or (is_compiled and serial > _WORTH_THREADS)):
+    if not (processes or options.workers or (is_compiled and serial > WORTH_THREADS)):
         workers = 1
     speed_up = min(workers, default_workers()) if processes or is_compiled else 1
     if executor is not None:
@@ -70,7 +71,8 @@ def allot(cost: Cost, run: Run) -> Resources:
     start_up = NUMBA.seconds_to_start * (backend == "numba") + _SECONDS_TO_START_PROCESSES * processes
     times = run.grid.saved_count(run.save_every)
     copies = 1 if paths <= layout.batch_paths else 2
-    results = 8 * (workload.n * (copies * run.keep * times + 3 * paths) + times * (2 * workload.n + 1) * (2 + workers))
+    records = 1 if batches == 1 else 2 + workers
+    results = 8 * (workload.n * (copies * run.keep * times + 3 * paths) + times * (2 * workload.n + 1) * records)
     per_worker = workload.bytes_per_worker(backend, layout, paths) + _BYTES_OF_A_PROCESS * processes
     return Resources(
         backend,
@@ -118,7 +120,7 @@ def refuse_if_too_slow(resources: Resources, run: Run) -> None:
 
 def refuse_if_too_large(resources: Resources, run: Run) -> None:
     steps, paths = run.grid.steps, run.paths
-    if resources.bytes > USABLE_MEMORY * (available := available_memory()):
+    if resources.bytes > _ALWAYS_FITS and resources.bytes > USABLE_MEMORY * (available := available_memory()):
         few_times = f"{setting('save_every', math.ceil(steps / 1000))} and {setting('keep', min(run.keep, 100))}"
         stored = run.grid.saved_count(run.save_every) * (run.keep + 6)
         field, remedy = ("save_every", few_times) if stored > 2 * paths else ("paths", "fewer paths")

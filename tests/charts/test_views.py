@@ -100,7 +100,7 @@ def test_thousands_of_variables_are_thinned_out_but_any_can_be_asked_for():
     solution = sm.solve(sm.SDE(lambda x: 0 * x, sm.diagonal(0), np.arange(8192.0)), t1=1, dt=0.5)
     figure = solution.plot()
     assert_allclose(figure.axes[0].collections[0].get_array()[:, -1], np.arange(0, 8192, 17))
-    assert any("One in every 17 of the 8,192 variables" in text.get_text() for text in figure.findobj(Text))
+    assert any("Only 482 of the 8,192 variables" in text.get_text() for text in figure.findobj(Text))
     assert_allclose(solution.plot(only=["x8000"]).axes[0].lines[0].get_ydata(), 7999)
 
 

@@ -39,6 +39,14 @@ def test_the_path_error_is_that_against_a_closed_form(name, t1, dt, scheme):
     assert_within_half_again(solution.error.path, true_error(solution, closed_form))
 
 
+@pytest.mark.parametrize(("dt", "paths"), [(0.01, 60), (0.25, 256)])
+def test_a_few_paths_are_enough_only_if_their_error_is_tiny(dt, paths):
+    """Euler's error in the mean of dx = -x dt + dW is known exactly."""
+    error = sm.solve(sm.SDE("-x", 1, 1), "euler", t1=1, dt=dt, paths=1000, seed=1).error
+    assert int(error.basis.split()[1]) == pytest.approx(paths, abs=2)
+    assert abs(error.mean[0] - (np.exp(-1) - (1 - dt) ** round(1 / dt))) < 1.5 * error.uncertainty.mean[0]
+
+
 @pytest.mark.parametrize("q", [0, 3, 40, 3000])
 @pytest.mark.parametrize("backend", ["numpy", "numba"])
 def test_the_error_includes_the_truncation(q, backend):
@@ -141,7 +149,7 @@ def test_one_path_with_too_long_a_step_gets_a_warning():
 
 
 def test_chaos_is_distinguished_from_a_step_that_is_too_long():
-    chaotic = sm.solve(LORENZ, "ito-1.5", t1=20, dt=0.004, paths=64, seed=1)
+    chaotic = sm.solve(LORENZ, "ito-1.5", t1=20, dt=0.004, paths=64, seed=1, backend="numba")  # NumPy checks fewer
     assert chaotic.warnings == [warning_of(chaotic, "chaos", "variances are valid")]
     assert "chaotic" in str(sm.solve(LORENZ, "ito-1.5", t1=20, dt=0.004, seed=1).error)
     assert sm.solve(LORENZ, "ito-1.5", t1=1, dt=0.002, paths=64, seed=1).warnings == []

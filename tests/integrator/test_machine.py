@@ -72,7 +72,7 @@ def test_a_run_must_fit_in_what_its_groups_have_left(container, version, root, f
     ],
 )
 def test_the_default_workers_keep_to_a_cpu_quota(container, monkeypatch, version, files, cores):
-    monkeypatch.setattr("loky.cpu_count", lambda: 16)
+    monkeypatch.setattr("sde_math.common.machine._cores_of_process", lambda: 16)
     container(version, files)
     assert default_workers() == cores
 

@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 from support import TEST_SYSTEM, near, refused, warning_of
 
 import sde_math as sm
+from sde_math.errors.pilot import pilot_of
 from sde_math.schemes.operators import Operators
 
 MODEL = sm.SDE(
@@ -104,3 +105,15 @@ def test_increments_and_normals_given_for_each_other_are_noticed():
 def test_values_that_do_not_fit_are_refused(changes, fragments):
     with refused(*fragments):
         sm.solve(MODEL, **RUN | changes)
+
+
+def test_short_runs_from_nearby_starts_share_a_pilot_whatever_ran_before():
+    def solve(x0, t0=0.0):
+        return sm.solve(TEST_SYSTEM, t0=t0, t1=t0 + 0.05, dt=0.01, paths=10, seed=1, x0=x0)
+
+    own = solve(None)
+    pilots = pilot_of.cache_info().misses
+    near = [solve([1.1, 1.4]), solve([0.9, 1.7], t0=3.3), solve(np.tile([1.0, 1.6], (10, 1)))]
+    assert pilot_of.cache_info().misses == pilots and all(one.truncation == own.truncation for one in near)
+    far = sm.solve(TEST_SYSTEM.changed(x0=[0.1, 0.01]), t1=0.05, dt=0.01, paths=10, seed=1)
+    assert solve([0.1, 0.01]).truncation == far.truncation != own.truncation

@@ -60,7 +60,7 @@ def test_every_form_of_the_diffusion_gives_the_steps_of_a_plain_loop(form):
         assert_allclose(solution.final[0], by_hand(ring, noise, start(N), 0.01, 10, sde.m), rtol=1e-12)
         assert_allclose(solution.mean, solution.x.mean(axis=0), rtol=1e-12)
         assert not solution.warnings and 0 < solution.error.path < 1
-    assert pickle.loads(pickle.dumps(sde)).m == sde.m and "388 more equations" in sde.summary()
+    assert pickle.loads(pickle.dumps(sde)).m == sde.m and "399 more equations" in sde.summary()
 
 
 @pytest.mark.slow
@@ -181,6 +181,32 @@ def test_the_error_estimate_is_right_and_takes_few_calls(drift, diffusion, schem
     assert 0.6 < solution.error.path / true_error(sde, solution) < 1.7
 
 
+def test_an_estimate_from_the_last_steps_says_so_and_a_tolerance_checks_the_whole_run():
+    sde = sm.SDE(heat, sm.diagonal(0.3), start(300))
+    error = sm.solve(sde, t1=1, dt=0.004, seed=1).error
+    assert error.doubt == "partial" and "Earlier ones were not checked" in error.verdict
+    whole = sm.solve(sde, t1=1, dt=0.004, seed=1, tolerance=1).error
+    assert whole.basis == "from 1 path run again on shorter steps" and whole.verdict.startswith("Accurate")
+
+
+def test_variables_near_zero_do_not_decide_the_verdict():
+    sde = sm.SDE(lambda x: x - x**3, sm.diagonal(0.001), np.append(np.zeros(500), start(500)))
+    solution = sm.solve(sde, t1=1, dt=0.01, seed=1)
+    share = true_error(sde, solution) / np.linalg.norm(solution.final)
+    assert share / 2 < max(solution.error.shares[:2]) < 2 * share and " in each " in str(solution.error)
+
+
+def test_a_root_that_throws_off_a_few_variables_is_not_chaos():
+    sde = sm.SDE(lambda x: 0.1 - x, sm.diagonal(lambda x: np.sqrt(np.maximum(x, 0))), np.full(1000, 0.1))
+    assert sm.solve(sde, t1=1, dt=0.01, seed=1).error.doubt != "chaos"
+
+
+def test_a_diagonal_function_may_return_one_number():
+    for n in (2, 400):
+        one, each = (sm.SDE(lambda x: -x, sm.diagonal(g), np.ones(n)) for g in (lambda t: t, lambda x, t: t + 0 * x))
+        assert_allclose(*(sm.solve(sde, "euler", t1=1, dt=0.25, seed=1).x for sde in (one, each)), rtol=1e-12)
+
+
 def test_the_bias_of_a_mean_is_predicted_from_longer_steps():
     sde = sm.SDE(lambda x: -x, sm.diagonal(lambda x: x / 20), np.ones(100))
     error = sm.solve(sde, "euler", t1=1, dt=0.02, paths=64, seed=1).error
@@ -288,7 +314,9 @@ def test_the_other_kinds_of_work_take_a_large_system():
         (sm.diagonal([1, 2]), np.ones(400), "diffusion: has 2 entries, but needs 400"),
         (sm.diagonal(["x1", "x2"]), np.ones(3), "diffusion: has 2 entries, but needs 3"),
         (sm.diagonal(lambda x: np.diag(x)), np.ones(400), r"diffusion: .* shape \(400, 400\), but .* \(400,\)"),
-        (sm.diagonal(np.eye(400)), np.ones(400), "diffusion: must be a flat list"),
+        (sm.diagonal(np.eye(400)), np.ones(400), "diffusion: the diagonal has the shape .* must be flat"),
+        (sm.diagonal(lambda x: x.reshape(20, 20)), np.ones(400), r"diffusion: .* Flatten it with .ravel\(\)"),
+        (lambda x: 0.1, np.ones(400), r"diffusion: .* use sm.diagonal\(g\)"),
         (sparse.eye(399), np.ones(400), "diffusion: has 399 rows, but needs 400"),
         (sparse.eye(400) * np.nan, np.ones(400), "diffusion: must hold real, finite numbers"),
         ([["x1"]] * 400, np.ones(400), "diffusion: has 400 entries.* sm.diagonal"),

@@ -17,6 +17,7 @@ from sde_math.model.formulas.tokens import FormulaError
 from sde_math.model.formulas.tree import Node
 
 _NO_NAMES = Scope()
+_PLAIN = 1e300
 
 
 @dataclass(frozen=True)
@@ -53,6 +54,8 @@ def unknown_nodes(tree: Node, scope: Scope) -> Iterator[Node]:
 
 def read_number(value: object, field: str, scope: Scope = _NO_NAMES) -> float:
     """Read a finite real number, which may be written as a formula of constants."""
+    if isinstance(value, float | int) and not isinstance(value, bool) and abs(value) < _PLAIN:  # the parser is slow
+        return float(value) + 0.0
     formula = read_formula(value, scope, field)
     return number_of(formula.expression, formula.text, field)
 

@@ -189,7 +189,9 @@ class Scope:
         if self.is_numbered_like_variables(name):
             first, last = next(iter(self._series)), next(reversed(self._series))
             known = f"there is only {first}" if first == last else f"they are {first} to {last}"
-            return FormulaError(f"{shown} is not a variable: {known}. Did you mean '{last}'?")
+            return FormulaError(
+                f"{shown} is not a variable: {known}. Did you mean '{first if name[1:] == '0' else last}'?"
+            )
         for split in range(1, min(len(name), limits.NAME_LENGTH + 1)):
             if self.declares(name[:split]) and self.declares(name[split:]):
                 product = f"{name[:split]}*{name[split:]}"

@@ -95,6 +95,7 @@ class PythonFunction:
         conventions = tuple(convention_of(part, len(args or ()), field) for part in parts)
         function = cls(field, parts, takes_scalar, (x0, np.float64(0)), (), args=args or (), conventions=conventions)
         time, value = function._first_value()
+        value = np.full(len(x0), value) if is_diagonal and np.isscalar(value) else value
         shape = _shape_of(value, field, len(x0), len(parts), is_vector=field == "drift" or is_diagonal)
         return replace(
             function,
@@ -148,6 +149,8 @@ class PythonFunction:
         """Bring an array of what was `returned` for one state into `shape`."""
         if len(self.parts) > 1:
             return values.reshape(self.shape[::-1]).T
+        if self.is_diagonal and not values.ndim:
+            return np.full(self.shape, values)
         return values if values.shape == self.shape else values.reshape(self.shape)
 
     def __call__(self, x: Floats, t: Any) -> Floats:
@@ -269,7 +272,10 @@ def _shape_of(value: Any, field: str, n: int, columns: int, *, is_vector: bool) 
             f"{field}: the function returned {quoted(value, 60)}, but must return numbers in the shape {wanted}."
         ) from None
     if is_complex:
-        raise SDEMathError(f"{field}: the function returned complex numbers. {unsupported.COMPLEX}")
+        raise SDEMathError(
+            f"{field}: the function returned complex numbers. If they are real apart from rounding, return .real. "
+            + unsupported.COMPLEX
+        )
     shape = shape[1:] if columns > 1 else shape
     size = int(np.prod(shape))
     if is_vector or columns > 1:
@@ -279,7 +285,9 @@ def _shape_of(value: Any, field: str, n: int, columns: int, *, is_vector: bool) 
         if not 1 <= size // n <= limits.ARRAY_DIMENSION:
             raise too_many(field, size // n, "columns", limits.ARRAY_DIMENSION)
         return n, size // n
-    raise SDEMathError(f"{field}: the function returned the shape {shape}, but for this x0 must return {wanted}.")
+    hint = " Flatten it with .ravel()." * (size == n)
+    hint += " To give each variable its own noise of this size, use sm.diagonal(g)." * (not shape and not is_vector)
+    raise SDEMathError(f"{field}: the function returned the shape {shape}, but for this x0 must return {wanted}.{hint}")
 
 
 def agree(first: Floats, second: Floats, floor: Floats | float = 0.0) -> bool:

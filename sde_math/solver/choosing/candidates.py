@@ -7,6 +7,7 @@ from typing import Any, Literal
 
 from sde_math.common.wording import round_down
 from sde_math.errors.pilot import CHEAP_WORK
+from sde_math.model.array_system import ArraySystem
 from sde_math.model.system import System
 from sde_math.problem.options import Options
 from sde_math.schemes.catalogue import (
@@ -82,7 +83,9 @@ def is_quickly_derived(system: System, scheme: Scheme) -> bool:
 def _explicit_schemes(system: System, has_bounds: bool) -> list[Scheme]:
     """The first is the one to start with. Stratonovich schemes are left out, since they only add a bias."""
     if system.functions:
-        return list(dict.fromkeys([default_scheme(system), *(CATALOGUE[name] for name in function_schemes(system))]))
+        is_euler_twice = isinstance(system, ArraySystem) and system.structure == "additive"
+        others = (CATALOGUE[name] for name in function_schemes(system)[is_euler_twice:])
+        return list(dict.fromkeys([default_scheme(system), *others]))
     is_additive = has_additive_noise(system)
     low = ["euler"] if is_additive else ["euler", "milstein"]
     if system.smooth:

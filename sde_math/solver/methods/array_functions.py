@@ -27,8 +27,12 @@ class ArrayFunctions(Functions):
 
     def __init__(self, run: Run, rules: Rules) -> None:
         super().__init__(run, rules)
-        if self._system.structure == "additive" and run.scheme.r == 1 and self.truncation.scenario.smooth:
+        if self._system.structure == "additive" and run.scheme.r == 1 and run.is_smooth:
             self.traits = replace(self.traits, order=Order(1.0, 1))
+        noise = self._system.noise
+        if isinstance(noise, PythonFunction) and noise.shape[1:] == (self._system.n,) and run.is_large:
+            hint = "The diffusion returns a square matrix. If that is diagonal, sm.diagonal(…) is much faster."
+            self.traits = replace(self.traits, notes=(*self.traits.notes, *[hint] * (not noise.stays_sparse)))
 
     def _needed(self, run: Run) -> NeededIntegrals:
         """No integrals are listed if Δw is enough, since there may be a million noises."""

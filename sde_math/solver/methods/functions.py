@@ -187,7 +187,8 @@ class Functions(OneStepMethod):
                 function.or_nan(*point)
                 timings.append(time.perf_counter() - began)
             calls = self._calls[function.field] * (4 if self._is_batched(function.field) else self.run.paths)
-            total += calls * max(min(timings) - 2 * _SECONDS_FOR_A_CALL, 0.0)
+            priced = 2 * _SECONDS_FOR_A_CALL + function.shape[0] * _PASSES_FOR_AN_ENTRY * PRICES["numpy"].product
+            total += calls * max(min(timings) - priced, 0.0)
         return total * self.run.grid.steps
 
     def _travels(self) -> bool:

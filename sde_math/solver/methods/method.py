@@ -61,7 +61,11 @@ class Method(ABC):
 
 @lru_cache(maxsize=8)
 def _step_integrals(
-    needed: NeededIntegrals, q: tuple[tuple[Family, int], ...], area_terms: int | None, substeps: int, _: Database
+    needed: NeededIntegrals,
+    q: tuple[tuple[Family, int], ...],
+    area_terms: int | None,
+    substeps: int,
+    _: Database | None,
 ) -> StepIntegrals:
     return StepIntegrals(needed, dict(q), area_terms, substeps)
 
@@ -73,7 +77,7 @@ class OneStepMethod(Method):
 
     def __init__(self, run: Run, rules: Rules, truncation: SchemeTruncation) -> None:
         super().__init__(run, rules, truncation)
-        order = Order(run.scheme.order, run.scheme.weak_order) if truncation.scenario.smooth else Order(0.5, 1)
+        order = Order(run.scheme.order, run.scheme.weak_order) if run.is_smooth else Order(0.5, 1)
         self.traits = Traits(order, has_step_limit=True)
 
     @abstractmethod
@@ -87,7 +91,8 @@ class OneStepMethod(Method):
         report("Preparing the integrals")
         needed, terms = self.truncation.needed, self.truncation.area_terms
         q = self._finer_q() if finer else self.truncation.q
-        integrals = _step_integrals(needed, tuple(q.items()), terms, self.run.substeps, current_database())
+        database = current_database() if q else None
+        integrals = _step_integrals(needed, tuple(q.items()), terms, self.run.substeps, database)
         return self._dynamics(integrals, backend, finer=finer)
 
     def cost(self) -> Cost:
