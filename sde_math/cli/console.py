@@ -2,6 +2,7 @@
 
 import io
 import sys
+import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -33,6 +34,7 @@ def console() -> Iterator[None]:
 def showing_progress(*, quiet: bool, delay: float = 0.5) -> Iterator[None]:
     """Show a progress bar for each stage that takes longer than `delay` seconds."""
     bars: dict[str, tqdm[Any]] = {}
+    tqdm.set_lock(threading.RLock())  # its own lock is for processes, and is slow to make
 
     def close_bars() -> None:
         while bars:

@@ -24,7 +24,7 @@ _SHARE_OF_RUN, _GRACE_SECONDS, _LONGEST_GRACE = 0.1, 0.09, 1.5  # reference seco
 _GRACE_FOR_STOP = 0.6
 _LOW_ORDER = 1.5  # beyond it, rare large increments make most of the error, and a first look would miss them
 _FIRST_LOOK, _FIRST_POINTS = 64, 16  # paths, and the times at which they are compared
-_PATHS_TO_HURRY, _QUICK = 1000, 0.002  # a run of so many takes fewer, if the usual number would take these seconds
+_PATHS_TO_HURRY, _QUICK = 1000, 0.005  # a run of so many takes fewer, if the usual number would take these seconds
 _MOST_COLUMNS, _MOST_SEGMENTS, _LANE_SEGMENTS, _SHORTEST_SEGMENT = 2048, 512, 128, 4
 _SECONDS_FOR_A_SEGMENT, _SECONDS_FOR_A_KEY = 25e-6, 25e-9
 _MOST_VALUES, _MOST_STORED = 2**23, 2**19
@@ -147,4 +147,4 @@ def design_for(cost: Cost, backend: str, run: Run, run_seconds: float, order: fl
     fewer = (count for count in counts if _FIRST_LOOK < count < best.paths and design(count).seconds <= share)
     is_slow = run.paths >= _PATHS_TO_HURRY and design(_FIRST_LOOK).seconds > _QUICK
     first_look = next(fewer, ENOUGH_PATHS if is_slow else _FIRST_LOOK)
-    return replace(best, first_look=first_look * (2 * first_look <= best.paths))
+    return replace(best, first_look=first_look * (first_look <= best.paths < run.paths or 2 * first_look <= best.paths))

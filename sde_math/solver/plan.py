@@ -19,10 +19,6 @@ from sde_math.noise.integrals.rule import OutOfReach
 from sde_math.problem.rules import Asked, asked_of
 from sde_math.problem.run import Run
 from sde_math.schemes.catalogue import FUNCTION_SCHEMES, function_schemes
-from sde_math.solver.methods.adaptive import Adaptive
-from sde_math.solver.methods.array_functions import ArrayFunctions
-from sde_math.solver.methods.exact_linear import ExactLinear
-from sde_math.solver.methods.functions import Functions
 from sde_math.solver.methods.method import Method
 from sde_math.solver.methods.taylor import Implicit, RungeKutta, Taylor
 from sde_math.solver.resources import Resources, TooCostly, allot, refuse_if_too_large, refuse_if_too_slow
@@ -87,17 +83,26 @@ def make_plan(run: Run, *, is_trial: bool = False) -> Plan:
 
 
 def method_of(run: Run, rules: Rules) -> Method:
+    """The less usual methods are imported when they are needed, which lets a command start sooner."""
     if run.equation.kind == "linear":
+        from sde_math.solver.methods.exact_linear import ExactLinear
+
         return ExactLinear(run, rules, run.equation)
     refuse_stratonovich_jump(run)
     system = run.system
     if run.options.is_adaptive:
         system.require_formulas("rtol: an adaptive step", "Use fixed steps.")
     if system.functions and run.scheme.name in FUNCTION_SCHEMES:
+        from sde_math.solver.methods.array_functions import ArrayFunctions
+        from sde_math.solver.methods.functions import Functions
+
         return (ArrayFunctions if isinstance(system, ArraySystem) else Functions)(run, rules)
     system.require_formulas(f"scheme: {run.scheme.label}", f"Use one of {', '.join(function_schemes(system))}.")
-    kind = _KINDS[run.scheme.kind]
-    return Adaptive(run, rules, kind) if run.options.is_adaptive else kind(run, rules)
+    if run.options.is_adaptive:
+        from sde_math.solver.methods.adaptive import Adaptive
+
+        return Adaptive(run, rules, _KINDS[run.scheme.kind])
+    return _KINDS[run.scheme.kind](run, rules)
 
 
 def _feasible(asked: Asked, method: Method, is_trial: bool) -> Plan:
