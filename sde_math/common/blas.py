@@ -51,3 +51,18 @@ def one_blas_thread() -> Iterator[None]:
             _open_blocks -= 1
             while _threads_before and not _open_blocks:
                 _set_threads(*_threads_before.popitem()[1])
+
+
+@contextmanager
+def users_blas_threads() -> Iterator[None]:
+    """Lift the limit of this thread's block for a while, unless another thread relies on it."""
+    with _lock:
+        lifted = list(_threads_before.values()) if _open_blocks == 1 else []
+        for library, count in lifted:
+            _set_threads(library, count)
+    try:
+        yield
+    finally:
+        with _lock:
+            for library, _ in lifted:
+                _set_threads(library, 1)

@@ -72,6 +72,11 @@ class Run:
         return self.equation.n > MANY_VARIABLES and not self.equation.is_traced
 
     @property
+    def has_large_functions(self) -> bool:
+        """Whether a function is called at every step because of the system's size."""
+        return self.is_large or (not self.equation.is_traced and any(one.is_deferred for one in self.system.functions))
+
+    @property
     def is_smooth(self) -> bool:
         return self.system.smooth and not self.equation.bounds
 

@@ -6,6 +6,7 @@ All but a constant or a sparse one have a further axis for the paths if x has on
 
 import math
 from collections.abc import Mapping
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,6 +16,7 @@ from sde_math.codegen.block import Block
 from sde_math.codegen.lowering import program_of_formulas
 from sde_math.codegen.program import Program
 from sde_math.common.arrays import Floats, Integers
+from sde_math.common.blas import users_blas_threads
 from sde_math.integrator.events import Events, Subset
 from sde_math.model.array_system import ArraySystem, DiagonalFormulas
 from sde_math.model.matrices import ConstantMatrix, dense, is_sparse
@@ -129,10 +131,18 @@ class ArrayDynamics(FunctionDynamics):
 
     substeps: int
     has_milstein_term: bool
+    is_only_worker: bool
+    """The products of matrices in the functions may then use all cores, as they would in the user's own loop."""
 
     def _takes_all_paths(self) -> bool:
         function = self.parts.diffusion.function
         return self.parts.drift.batching.states and not (function and math.prod(function.shape) > MOST_BATCHED_ENTRIES)
+
+    def _room_for_paths(self, steps: int, rows: int, paths: int) -> Floats:
+        return np.empty((paths, steps, rows)).transpose(1, 2, 0)  # each path's long rows stay together in memory
+
+    def _threads(self) -> AbstractContextManager[None]:
+        return users_blas_threads() if self.is_only_worker else super()._threads()
 
     def _arranged(self, integrals: Floats) -> Integrals:
         return super()._arranged(integrals) if self.needed.integrals else Integrals(integrals, None, None, None)

@@ -2,6 +2,7 @@
 
 import math
 import os
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
 from itertools import repeat
 from operator import itemgetter
@@ -84,10 +85,10 @@ class FunctionDynamics:
 
         def advance(state: Floats, block: Block) -> Floats:
             integrals = self._integrals(block)
-            with holding(ONE_THREAD):
+            with holding(ONE_THREAD), self._threads():
                 if state.shape[1] > FEW_PATHS and takes_all_paths:
                     return self._all_paths(coefficients, state, block, self._arranged(integrals))
-                states = np.empty((len(block.steps), *state.shape))
+                states = self._room_for_paths(len(block.steps), *state.shape)
                 for path in range(state.shape[1]):
                     checkpoint()
                     shared = (block.starts.T, block.roots.T, block.parameters.T)
@@ -102,8 +103,14 @@ class FunctionDynamics:
         """Whether one step for all paths is faster than all steps for each path."""
         return self.parts.drift.batching.states or self.parts.diffusion.batching.states or not self.program
 
+    def _room_for_paths(self, steps: int, rows: int, paths: int) -> Floats:
+        return np.empty((steps, rows, paths))
+
     def _integrals(self, block: Block) -> Floats:
         return block.noise.integrals(self.integrals, block.steps, block.paths, NUMPY)
+
+    def _threads(self) -> AbstractContextManager[None]:
+        return nullcontext()
 
     def _arranged(self, integrals: Floats) -> Integrals:
         return arranged(self.needed, integrals)

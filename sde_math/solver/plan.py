@@ -114,7 +114,7 @@ def _feasible(asked: Asked, method: Method, is_trial: bool) -> Plan:
         order = method.traits.order.strong
         check = (
             design_for_large(run, seconds, is_local=resources.workers == Workers())
-            if run.is_large
+            if run.has_large_functions
             else design_for(cost, resources.backend, run, seconds, order)
         )
         resources = replace(resources, seconds=resources.seconds + (check.seconds if check else 0.0))

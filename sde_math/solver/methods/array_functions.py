@@ -61,7 +61,10 @@ class ArrayFunctions(Functions):
         assert self.events.subset
         parts = ArrayParts.of_arrays(self._system, self._batchings, self._clamp(), self.events.subset)
         shared = parts, self.events, self.truncation.needed, integrals, self._known_values, None, finer
-        return ArrayDynamics(*shared, substeps=self.run.substeps, has_milstein_term=self._has_milstein_term)
+        alone = self.run.is_large and not (self.run.options.workers or self.run.options.executor)
+        return ArrayDynamics(
+            *shared, substeps=self.run.substeps, has_milstein_term=self._has_milstein_term, is_only_worker=alone
+        )
 
     @cached_property
     def _calls(self) -> dict[str, int]:
