@@ -7,43 +7,48 @@ import sys
 import tracemalloc
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from itertools import product
+from typing import Any, NamedTuple
 
 import numpy as np
 from timing import best_of, print_heading, print_machine, print_row, seconds
 
 import sde_math as sm
 
-Function = Callable[[np.ndarray, float], Any]
+
+class Case(NamedTuple):
+    """One path."""
+
+    drift: Callable[[np.ndarray, float], Any]
+    diffusion: Any
+    noise: Callable[[np.ndarray, np.ndarray], Any]
+    """From x and dw to B dw, for the loop."""
+    x0: np.ndarray
+    dt: float
+    steps: int
+
+    def loop(self) -> np.ndarray:
+        generator, path, dt = np.random.default_rng(1), np.empty((self.steps + 1, len(self.x0))), self.dt
+        path[0] = x = self.x0
+        for step in range(self.steps):
+            dw = dt**0.5 * generator.standard_normal(len(x))
+            x = path[step + 1] = x + self.drift(x, step * dt) * dt + self.noise(x, dw)
+        return path
+
+    def solve(self, scheme: str | None = None) -> sm.Solution:
+        return sm.solve(
+            sm.SDE(self.drift, self.diffusion, self.x0), scheme, t1=self.dt * self.steps, dt=self.dt, seed=1
+        )
 
 
-def loop(drift: Function, noise: Function, x0: np.ndarray, dt: float, steps: int) -> np.ndarray:
-    """Euler's scheme for one path. `noise(x, dw)` is B times dw."""
-    generator, path = np.random.default_rng(1), np.empty((steps + 1, len(x0)))
-    path[0] = x = x0
-    for step in range(steps):
-        x = path[step + 1] = x + drift(x, step * dt) * dt + noise(x, dt**0.5 * generator.standard_normal(len(x)))
-    return path
-
-
-def compare(name: str, drift: Function, diffusion: Any, noise: Any, x0: np.ndarray, dt: float, steps: int) -> None:
-    def solve(scheme: str | None) -> None:
-        sm.solve(sm.SDE(drift, diffusion, x0), scheme, t1=dt * steps, dt=dt, seed=1)
-
-    works = partial(loop, drift, noise, x0, dt, steps), partial(solve, "euler"), partial(solve, None)
-    theirs, euler, default = best_of(*works, rounds=1 if len(x0) == 1000 else 7)
-    print_row(name, theirs, euler, f"{euler / theirs:.2f}", default, f"{default / theirs:.2f}")
-
-
-def oscillators(n: int) -> None:
+def oscillators(n: int) -> Case:
     generator = np.random.default_rng(0)
     weights, frequencies = generator.random((n, n)), generator.standard_normal(n)
 
     def drift(x: np.ndarray, t: float) -> Any:
         return frequencies + np.sum(weights * np.sin(x - x[:, None]), axis=1) / n
 
-    x0 = generator.uniform(0, 2 * np.pi, n)
-    compare(f"{n:,} oscillators", drift, 0.1 * np.eye(n), lambda x, dw: 0.1 * dw, x0, 0.01, 500)
+    return Case(drift, 0.1 * np.eye(n), lambda x, dw: 0.1 * dw, generator.uniform(0, 2 * np.pi, n), 0.01, 500)
 
 
 def gray_scott(x: np.ndarray, t: float) -> Any:
@@ -56,10 +61,12 @@ def gray_scott(x: np.ndarray, t: float) -> Any:
     return np.concatenate(rates).ravel()
 
 
-def patterns(name: str, diffusion: Any, noise: Any, dt: float) -> None:
+def patterns(dt: float = 1.0, *, is_additive: bool = False) -> Case:
     x0 = np.stack([np.ones((64, 64)), np.zeros((64, 64))])
     x0[:, 27:37, 27:37] = np.array([0.5, 0.25])[:, None, None]
-    compare(f"64 × 64 points, {name}, dt = {dt}", gray_scott, diffusion, noise, x0.ravel(), dt, 1000)
+    if is_additive:
+        return Case(gray_scott, sm.diagonal(0.002), lambda x, dw: 0.002 * dw, x0.ravel(), dt, 1000)
+    return Case(gray_scott, sm.diagonal(lambda x: 0.01 * x), lambda x, dw: 0.01 * x * dw, x0.ravel(), dt, 1000)
 
 
 def growth() -> None:
@@ -83,12 +90,15 @@ def main() -> None:
     if sys.argv[1:] == ["growth"]:
         growth()
         return
-    print_heading("system", "the loop, s", "Euler, s", "ratio", "no scheme named, s", "ratio")
-    for dt in (1, 0.1):
-        patterns("additive", sm.diagonal(0.002), lambda x, dw: 0.002 * dw, dt)
-        patterns("noise 0.01 x", sm.diagonal(lambda x: 0.01 * x), lambda x, dw: 0.01 * x * dw, dt)
-    for n in (100, 300, 1000):
-        oscillators(n)
+    print_heading("system", "the loop, s", "Euler, times as long", "no scheme named")
+    cases = {f"{n:,} oscillators": oscillators(n) for n in (100, 300, 1000)}
+    for dt, is_additive in product((1, 0.1), (True, False)):
+        name = f"64 × 64 points, dt = {dt}, {'additive' if is_additive else 'multiplicative'} noise"
+        cases[name] = patterns(dt, is_additive=is_additive)
+    for name, case in cases.items():
+        rounds = 1 if len(case.x0) == 1000 else 7
+        theirs, euler, default = best_of(case.loop, partial(case.solve, "euler"), case.solve, rounds=rounds)
+        print_row(name, theirs, f"{euler / theirs:.2f}", f"{default / theirs:.2f}")
 
 
 if __name__ == "__main__":

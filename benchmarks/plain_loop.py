@@ -5,9 +5,7 @@ from typing import Any
 
 import numba
 import numpy as np
-from timing import TEST_SYSTEM
-
-X0 = tuple(TEST_SYSTEM.x0.tolist())
+from peers import X0
 
 
 @numba.njit(parallel=True)

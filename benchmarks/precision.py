@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 from peers import diffrax_on_noise, diffrax_run, sdeint_on_noise, sdeint_run
-from timing import TEST_SYSTEM, best_of, print_heading, print_machine, print_row, ratio, rms, seconds, warm_up
+from timing import TEST_SYSTEM, advised, best_of, print_heading, print_machine, print_row, ratio, rms, seconds, warm_up
 
 import sde_math as sm
 from sde_math.charts.style import COLOURS, add_legend, dress, new_figure
@@ -16,11 +16,6 @@ PEER_STEPS, PEER_PATHS, DEGREES = (32, 128, 512), 300, 61
 PICTURE = Path(__file__).parents[1] / "docs" / "images" / "work-precision.png"
 Curves = dict[str, list[tuple[float, float]]]
 """Errors and seconds."""
-
-
-def advised(tolerance: float, areas: str, paths: int) -> partial[sm.Solution]:
-    settings = sm.advise(TEST_SYSTEM, t1=1, tolerance=tolerance, paths=paths, areas=areas).settings
-    return partial(sm.solve, TEST_SYSTEM, t1=1, paths=paths, seed=1, **settings)
 
 
 def peers() -> Curves:

@@ -7,6 +7,7 @@ import sys
 import time
 import warnings
 from collections.abc import Callable
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 
@@ -28,6 +29,11 @@ def warm_up() -> None:
     """A process that has worked for a second or so has started Numba by itself."""
     while sm.solve(TEST_SYSTEM, "euler", t1=1, dt=1 / 256, paths=16_384).backend != "numba":
         pass
+
+
+def advised(tolerance: float, areas: str, paths: int) -> partial[sm.Solution]:
+    settings = sm.advise(TEST_SYSTEM, t1=1, tolerance=tolerance, paths=paths, areas=areas).settings
+    return partial(sm.solve, TEST_SYSTEM, t1=1, paths=paths, seed=1, **settings)
 
 
 def rms(differences: np.ndarray) -> float:

@@ -16,7 +16,6 @@ from sde_math.schemes.traits import REFINEMENT
 SIGNIFICANT = 3.0
 """A bias counts if it is this many times its standard error."""
 _NOTICEABLE = 0.02  # a share of a number that the user reads, and does not only see in a chart
-_EXTRAPOLATION_ERROR = 0.1  # as a share of the bias
 
 
 def _reported(change: Change) -> tuple[Floats, Floats]:
@@ -48,22 +47,6 @@ def with_biases(
         observed=observed,
         uncertainty=Uncertainty(mean_margin[:n], variance_margin[:n], time_margin, margins),
         shares=error.shares._replace(**dict(zip(("bias", "uncertainty", "sampling"), shares.tolist()))),
-    )
-
-
-def is_unresolved(change: Change, paths: int) -> bool:
-    """Whether chance could hide a bias that is twice the sampling error of a run with this many paths."""
-    hidden = SIGNIFICANT * change.uncertainty
-    return bool(np.any((hidden > 2 * Z95 * change.deviation / math.sqrt(paths)) & (np.abs(change.bias) < 2 * hidden)))
-
-
-def sharpened(direct: Change, on_longer_steps: Change, factor: float) -> Change:
-    """Use the bias on longer steps, which is `factor` times as large, where that is more certain and agrees."""
-    bias = on_longer_steps.bias / factor
-    uncertainty = np.hypot(on_longer_steps.uncertainty / factor, _EXTRAPOLATION_ERROR * bias)
-    is_better = (uncertainty < direct.uncertainty) & (np.abs(bias - direct.bias) < SIGNIFICANT * direct.uncertainty)
-    return direct._replace(
-        bias=np.where(is_better, bias, direct.bias), uncertainty=np.where(is_better, uncertainty, direct.uncertainty)
     )
 
 

@@ -6,16 +6,9 @@ from functools import partial
 
 import numpy as np
 
-from sde_math.common.arrays import Floats
 from sde_math.common.diagnostics import issue, warn
 from sde_math.common.wording import counted
-from sde_math.errors.biases import (
-    can_judge_stop,
-    is_unresolved,
-    paths_to_judge_stop,
-    sharpened,
-    with_biases,
-)
+from sde_math.errors.biases import can_judge_stop, paths_to_judge_stop, with_biases
 from sde_math.errors.blind_spots import missed_forcing, pushed_beyond_clamp
 from sde_math.errors.design import ENOUGH_PATHS, Design
 from sde_math.errors.estimate import ErrorEstimate, sampling_only
@@ -23,7 +16,8 @@ from sde_math.errors.finished import Finished
 from sde_math.errors.first_look import first_look
 from sde_math.errors.large_systems import LargeDesign, compare_cheaply
 from sde_math.errors.reruns import PairedPaths, Reruns
-from sde_math.errors.richardson import STOP_TIME, Change, Finding, Richardson
+from sde_math.errors.richardson import STOP_TIME, Finding, Richardson
+from sde_math.errors.sharpening import final_changes
 from sde_math.errors.stability import find_stiffness
 from sde_math.errors.step_warnings import magnifies_changes, warn_of_step
 from sde_math.errors.tail_warnings import heavy_tail, outliers_of_scheme
@@ -33,11 +27,8 @@ from sde_math.problem.options import setting
 from sde_math.schemes.traits import REFINEMENT, Traits
 
 _CERTAIN = 20  # effective paths, which give the error to about ±11%
-_RESOLVED = 0.25  # the standard error of a bias, as a share of that of the mean
 _FORGOTTEN = 0.3  # the factor by which a small change has grown
 _FEWEST_FOR_BIAS = 8
-_LONGER, _FEWEST_LONG_STEPS, _MOST_LONG_PATHS = 16, 8, 8192
-_ASYMPTOTIC = 0.3  # with a path error above this share of the solution's size, a bias is no power of the step
 _SETTLED = 4.0  # the ratio of the largest to the least variance, which scatter if the paths are few
 
 
@@ -80,7 +71,7 @@ class Check:
             if not self._run.options.tolerance and (error := self._of_large_system(reruns, design, blank)):
                 return error
             design = Design(min(design.paths, ENOUGH_PATHS), self._run.grid.steps, 0, 1, 0.0)
-        glance = None if tried else self._first_look(reruns, design)
+        glance = first_look(self._finished, reruns, self._traits) if design.first_look else None
         compared = Richardson(tried, self._traits.order, self._n) if tried else glance or self._compare(reruns, design)
         if not len(compared.paths):
             issue(heavy_tail(self._finished) if self._is_trusted else None)
@@ -131,7 +122,11 @@ class Check:
             # A mean is off by no more than the paths are.
             return error if is_chaotic else replace(error, shares=shares._replace(bias=0.0, uncertainty=shares.path))
         # Paths that have separated differ by chance, which averages out over time.
-        moments = self._moments(reruns, compared, sizes) if chaos is None else compared.changes_from(chaos)
+        moments = (
+            final_changes(self._finished, reruns, compared, self._traits)
+            if chaos is None
+            else compared.changes_from(chaos)
+        )
         stop_time = compared.stop_changes.get(STOP_TIME) if can_judge_stop(self._run, compared) else None
         return with_biases(error, self._run, moments, stop_time, sizes)
 
@@ -146,41 +141,9 @@ class Check:
             return None
         return warn_of_step(finished, reruns, compared, design)
 
-    def _moments(self, reruns: Reruns, compared: Richardson, sizes: Floats) -> tuple[Change, Change]:
-        """The changes of the means and the variances at t1.
-
-        A bias falls faster with the step than the path error that hides it. So if a run has so many paths that a hidden
-        bias would matter, it is measured on longer steps, where it is both clearer and cheaper.
-        """
-        run, direct, steps = self._run, compared.changes_from(-1), self._run.grid.steps // _LONGER
-        if not (self._can_sharpen and is_unresolved(direct[0], run.paths)):
-            return direct
-        paths = np.arange(min(_LONGER * len(compared.paths), _MOST_LONG_PATHS))
-        longer = Richardson(reruns.on_steps(steps).paired(paths), self._traits.order, self._n)
-        if len(longer.paths) < len(paths) or not np.all(longer.path_errors[-1] < _ASYMPTOTIC * sizes):
-            return direct
-        factor = (run.grid.span / steps / run.grid.dt) ** self._traits.order.weak
-        mean, variance = (sharpened(*pair, factor) for pair in zip(direct, longer.changes_from(-1)))
-        return mean, variance
-
-    @property
-    def _can_sharpen(self) -> bool:
-        """Whether a bias can be measured on longer steps."""
-        run = self._run
-        is_plain = not (run.arrays or run.options.times or self._traits.is_adaptive or self._job.rows.can_stop)
-        return is_plain and run.sde.is_traced and run.is_smooth and run.grid.steps >= _LONGER * _FEWEST_LONG_STEPS
-
     def _predicted(self) -> float:
         """The a priori error estimate, or NaN if there is none."""
         return math.hypot(*self._truncation.errors()) if self._traits.follows_error_model else math.nan
-
-    def _first_look(self, reruns: Reruns, design: Design) -> Richardson | None:
-        """A few paths, unless more are needed to find the error, or to tell a bias from the sampling error."""
-        compared = first_look(self._finished, reruns, self._traits.order) if design.first_look else None
-        if compared is None or self._can_sharpen:
-            return compared
-        of_bias = compared.gaps[-1].var(axis=1) / len(compared.paths)
-        return compared if np.all(of_bias <= _RESOLVED**2 * self._outcome.variance[-1] / self._run.paths) else None
 
     def _compare(self, reruns: Reruns, design: Design) -> Richardson:
         extrapolated = partial(Richardson, order=self._traits.order, n=self._n)

@@ -142,7 +142,9 @@ def design_for(cost: Cost, backend: str, run: Run, run_seconds: float, order: fl
         return None
     second_rounds = (count for count in counts if design(count).seconds + best.seconds <= most_seconds)
     best = replace(best, most_paths=next(second_rounds, 0))
-    if not best.is_whole or best.seconds <= share or own.python_calls or run.options.stop or order > _LOW_ORDER:
+    # The first paths must stand for all others. A stop needs many, and with calls from Python many cost no more.
+    is_unsuited = run.parameters.shape[1] > 1 or run.options.stop is not None or own.python_calls or order > _LOW_ORDER
+    if is_unsuited or not best.is_whole or best.seconds <= share:
         return best
     fewer = (count for count in counts if _FIRST_LOOK < count < best.paths and design(count).seconds <= share)
     is_slow = run.paths >= _PATHS_TO_HURRY and design(_FIRST_LOOK).seconds > _QUICK

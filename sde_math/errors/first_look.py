@@ -10,15 +10,17 @@ from sde_math.common.arrays import Floats
 from sde_math.errors.finished import Finished
 from sde_math.errors.reruns import Reruns
 from sde_math.errors.richardson import VISIBLE, Richardson
-from sde_math.schemes.traits import Order
+from sde_math.errors.sharpening import can_sharpen
+from sde_math.schemes.traits import Traits
 
 _TINY, _SMALL = 0.02, 0.15  # path errors, as shares of the largest standard deviation
 _TYPICAL = 4.0  # paths are not typical if the variance of the run is more than this many times theirs
 _PATHS_FOR_A_FAR_ONE, _FROM_FAR = 16, 0.2  # the second is the share of the squared error that those may make
+_RESOLVED = 0.25  # the standard error of a bias, as a share of that of the mean
 _EVEN = 0.2  # effective paths, as a share of all; normally distributed errors have a third
 
 
-def first_look(finished: Finished, reruns: Reruns, order: Order) -> Richardson | None:
+def first_look(finished: Finished, reruns: Reruns, traits: Traits) -> Richardson | None:
     """None unless these paths are enough."""
     points, final = finished.job.checkpoints.points, finished.final
     own = finished.stored(points)[:, finished.job.rows.shown]
@@ -27,10 +29,14 @@ def first_look(finished: Finished, reruns: Reruns, order: Order) -> Richardson |
     distances = (final[count:] - outcome.mean[-1]) ** 2 @ (1 / np.maximum(outcome.variance[-1], 1e-300))
     paths = np.append(np.arange(count), count + np.argpartition(distances, -far)[-far:])
     finer = reruns.finer_at(points, paths)
-    compared = Richardson(reruns.equally_weighted(points, own[:, :, :count], finer[:, :, :count]), order, finished.n)
+    compared = Richardson(
+        reruns.equally_weighted(points, own[:, :, :count], finer[:, :, :count]), traits.order, finished.n
+    )
     of_far = np.sum((finer[-1, :, count:].T - final[paths[count:]]) ** 2, axis=0) / len(final)
     is_spread_out = np.all(of_far <= _FROM_FAR * (compared.gaps[-1] ** 2 @ compared.weights))
-    return compared if is_spread_out and _is_conclusive(compared, outcome.variance) else None
+    of_bias, of_mean = compared.gaps[-1].var(axis=1) / count, outcome.variance[-1] / len(final)
+    is_resolved = can_sharpen(finished.run, traits) or np.all(of_bias <= _RESOLVED**2 * of_mean)
+    return compared if is_spread_out and is_resolved and _is_conclusive(compared, outcome.variance) else None
 
 
 def _is_conclusive(compared: Richardson, variance: Floats) -> bool:

@@ -13,41 +13,32 @@ import sympy
 
 from sde_math.common.arrays import Floats
 from sde_math.common.diagnostics import Diagnostic
-from sde_math.common.errors import SDEMathError, choose
-from sde_math.common.wording import worded
+from sde_math.common.errors import choose
 from sde_math.model.array_system import ArraySystem, DiagonalFormulas
 from sde_math.model.bounds import read_bounds
+from sde_math.model.coefficients import GivenCoefficients
 from sde_math.model.converting import converted
 from sde_math.model.correlation import Rows, check_over_time, correlation_entries, factors_at, matrix_and_factor, mixed
 from sde_math.model.declarations import Declarations, Free
-from sde_math.model.equation import Bounds, Equation, Formulas, Function, Matrix, Name, Tables, Vector, is_flat
+from sde_math.model.equation import Bounds, Equation, Formulas, Function, Matrix, Name, Tables, Vector
 from sde_math.model.formulas import limits
 from sde_math.model.formulas.calculus import Differentiator
 from sde_math.model.formulas.primitives import Expr, product
 from sde_math.model.formulas.shapes import (
     JITCSDE_NOISES,
     as_numbers,
-    is_list,
-    jitcsde_diagonal,
-    length_of_start,
-    listed,
-    read_matrix,
     read_vector,
     too_many,
 )
-from sde_math.model.matrices import ConstantMatrix, Diagonal, count_nonzero, written_out
+from sde_math.model.matrices import ConstantMatrix, Diagonal
 from sde_math.model.python.confirming import FormulasDiffer, Traced
 from sde_math.model.python.function import PythonFunction, is_function
-from sde_math.model.python.reading import Arguments, difference_doubt, read_args, read_function, used_args
-from sde_math.model.python.tracing import FEW_VARIABLES, deferred, traced
+from sde_math.model.python.reading import difference_doubt, read_args, used_args
+from sde_math.model.python.tracing import traced
 from sde_math.model.summary import summary_of
 from sde_math.model.system import System, value_symbols
 
 _COEFFICIENTS = ("drift", "diffusion")
-_SHARED_BY_MANY = (
-    "diffusion: a flat list is read as one column, so all variables share one noise. Give the shape (n, 1) if that is "
-    "meant, or sm.diagonal(…) for independent noises."
-)
 
 
 def read_calculus(value: object) -> str:
@@ -136,81 +127,48 @@ class SDE(Equation):
         bounds: Bounds | None = None,
         args: Any = None,
     ) -> None:
-        drift, diffusion = listed(drift), listed(diffusion)
-        diagonal = jitcsde_diagonal(drift, diffusion)
-        diffusion = diagonal or diffusion
-        n = length_of_start(x0) if is_function(drift) else len(read_vector(drift, "drift"))
-        may_be_arrays = is_function(drift) and n > FEW_VARIABLES and correlation is None
-        if correlation is not None and n > limits.DIMENSION:
-            raise SDEMathError(
-                f"correlation: is for at most {limits.DIMENSION} variables. Leave it out, and multiply the diffusion "
-                "by its Cholesky factor."
-            )
-        compact = _compact(diffusion, n) if may_be_arrays else None
-        rows = diffusion if compact or is_function(diffusion) else _rows(diffusion, n)
-        super().__init__(x0, Declarations(n, variables, parameters, definitions, tables))
+        given = GivenCoefficients(drift, diffusion, x0, has_correlation=correlation is not None)
+        super().__init__(x0, Declarations(given.n, variables, parameters, definitions, tables))
         self.calculus = read_calculus(calculus)
         self._systems: dict[Free, System] = {}
         self._with_formulas: dict[float, Self] = {}
-        self._functions: dict[str, PythonFunction] = {}
-        self._traced: dict[str, Traced] = {}
-        args = read_args(args)
-        self._read_functions(drift, diffusion, args, compact, takes_scalar=not is_list(x0))
-        self._has_arrays = bool(compact and self._functions)
-        if self._has_arrays:
-            self._keep_arrays(compact, diffusion)
-        else:
-            self._read_formulas(drift, _rows(diffusion, n) if compact and not is_function(diffusion) else rows)
+        self._traced, self._functions, doubts = given.functions(self.x0, args := read_args(args), self.declarations)
+        for field, doubt in doubts:
+            self.doubt(field, doubt)
+        self._has_arrays = given.may_stay_arrays and bool(self._functions)
+        self.m = self._keep_arrays(given) if self._has_arrays else self._read_formulas(given)
         self.args = used_args(args, self._python_functions().values())
         matrix, factor = (None, None) if correlation is None else self._correlation(correlation)
         self.correlation: Floats | None = matrix
         self.noise_factor: Floats | None = factor
         if bounds is not None and (written := read_bounds(bounds, self.declarations, self.x0)):
             self._written["bounds"] = written
-        if diagonal:
+        if given.is_jitcsde:
             self.doubt("diffusion", JITCSDE_NOISES)
-        elif not (is_function(diffusion) or self._has_arrays):
-            self._check_flat_noise("diffusion", diffusion, self.diffusion)
+        elif not (is_function(given.diffusion) or self._has_arrays):
+            self._check_flat_noise("diffusion", given.diffusion, self.diffusion)
 
-    def _read_functions(self, drift: Any, diffusion: Any, args: Arguments, compact: Any, *, takes_scalar: bool) -> None:
-        """With a `compact` diffusion, either both functions are traced or both are called."""
-        may_trace = not isinstance(compact, ConstantMatrix) or max(compact.shape) <= limits.DIMENSION
-        for field, given in zip(_COEFFICIENTS, (drift, diffusion)):
-            if not is_function(given):
-                continue
-            how = {"takes_scalar": takes_scalar, "may_trace": may_trace and not (compact and self._functions)}
-            found, doubts = read_function(given, field, self.x0, args, self.declarations, **how)
-            for doubt in doubts:
-                self.doubt(field, doubt)
-            if isinstance(found, Traced):
-                self._traced[field] = found
-            else:
-                self._functions[field] = found
-        if compact and self._functions:
-            self._functions = {field: deferred(one.function) for field, one in self._traced.items()} | self._functions
-            self._traced = {}
-
-    def _read_formulas(self, drift: Any, rows: Any) -> None:
-        for field, entries in zip(_COEFFICIENTS, (drift, rows)):
+    def _read_formulas(self, given: GivenCoefficients) -> int:
+        """Returns m."""
+        for field, entries in (("drift", lambda: read_vector(given.drift, "drift")), ("diffusion", given.rows)):
             if function := self._functions.get(field):
                 if max(function.shape) > limits.DIMENSION:
-                    raise too_many(field, max(function.shape), "entries" if field == "drift" else "columns")
+                    raise too_many(field, max(function.shape), "columns")
                 self._written[field] = function
-                continue
-            if field in self._traced:
-                entries = self._traced[field].entries
-            entries = read_vector(entries, field) if field == "drift" else entries
-            vars(self)[field] = self._formulas(field, entries, self.declarations.scope)
-        self.m = function.shape[-1] if function else len(self.diffusion[0])
+            else:
+                read = self._traced[field].entries if field in self._traced else entries()
+                vars(self)[field] = self._formulas(field, read, self.declarations.scope)
+        return function.shape[-1] if function else len(self.diffusion[0])
 
-    def _keep_arrays(self, compact: Any, given: Any) -> None:
-        self._written |= {"drift": self._functions["drift"], "diffusion": self._functions.get("diffusion", compact)}
-        if isinstance(self._written["diffusion"], Diagonal):
-            self._formulas("diffusion", compact.listed(self.n), self.declarations.scope)
-            self._written["diffusion"] = Diagonal(self._written["diffusion"])
-        elif isinstance(compact, ConstantMatrix) and is_flat(given) and count_nonzero(compact.values) > 1:
-            self.doubt("diffusion", _SHARED_BY_MANY)
-        self.m = getattr(self._written["diffusion"], "shape", [self.n])[-1]
+    def _keep_arrays(self, given: GivenCoefficients) -> int:
+        """Returns m."""
+        self._written["drift"] = self._functions["drift"]
+        if noise := self._functions.get("diffusion") or given.constant:
+            self._written["diffusion"] = noise
+            return noise.shape[-1]
+        self._formulas("diffusion", given.diffusion.listed(self.n), self.declarations.scope)
+        self._written["diffusion"] = Diagonal(self._written["diffusion"])
+        return self.n
 
     @cached_property
     def drift(self) -> tuple[Expr, ...]:
@@ -262,8 +220,9 @@ class SDE(Equation):
         return {field: one.function for field, one in self._traced.items()} | self._functions
 
     def changed(self, **arguments: Any) -> Self:
-        if arguments.keys() == {"x0"} and self._has_same_size(arguments["x0"]):
-            return self._from_start(arguments["x0"])
+        start = as_numbers(arguments["x0"]) if arguments.keys() == {"x0"} else None
+        if start is not None and start.shape == (self.n,):
+            return self._from_start(start)
         kept = {field: one for field, one in self._python_functions().items() if field not in arguments}
         has_new_function = any(is_function(arguments.get(field)) for field in _COEFFICIENTS)
         if "args" in arguments or (self.args and has_new_function):
@@ -276,10 +235,7 @@ class SDE(Equation):
         vars(other)["args"] = self.args if kept else ()
         return other
 
-    def _has_same_size(self, x0: object) -> bool:
-        return (numbers := as_numbers(x0)) is not None and numbers.shape == (self.n,)
-
-    def _from_start(self, x0: object) -> Self:
+    def _from_start(self, x0: Floats) -> Self:
         """Another start of plain numbers needs nothing else to be read again."""
         other = self.snapshot()
         other._written, other._starts, other._with_formulas = dict(self._written), [], {}
@@ -344,10 +300,8 @@ class SDE(Equation):
     def _array_system(self, free: Free) -> ArraySystem:
         names, noise = self.declarations, self._written["diffusion"]
         if isinstance(noise, Diagonal):
-            scope = names.scope_with(free)
-            noise = DiagonalFormulas.of(
-                tuple(self._formula(one, "diffusion", scope).expression for one in noise.entries), names
-            )
+            formulas = (self._formula(entry, "diffusion", names.scope_with(free)) for entry in noise.entries)
+            noise = DiagonalFormulas.of(tuple(formula.expression for formula in formulas), names)
         lacks_correction = self.calculus == "stratonovich" and not isinstance(noise, ConstantMatrix)
         functions = tuple(self._functions.values())
         return ArraySystem(
@@ -390,22 +344,6 @@ class SDE(Equation):
     @property
     def smooth(self) -> bool:
         return self.system().smooth
-
-
-def _compact(diffusion: Any, n: int) -> Any:
-    """The diffusion in a form that needs no symbol for each entry, or None if it has no such form."""
-    if is_function(diffusion):
-        return [diffusion]
-    return ConstantMatrix.read(diffusion, n) or (diffusion if isinstance(diffusion, Diagonal) else None)
-
-
-def _rows(diffusion: Any, n: int) -> list[list[object]]:
-    if n > 1 and isinstance(diffusion, str | int | float):
-        hint = worded(
-            library=" To give each variable its own noise of this size, use sm.diagonal(…).", command="", window=""
-        )
-        raise SDEMathError(f"diffusion: has 1 row, but needs {n}: one for each variable.{hint}")
-    return read_matrix(written_out(diffusion, n), "diffusion", n)
 
 
 def _ito_drift(symbols: Sequence[Expr], drift: Sequence[Expr], diffusion: Sequence[Sequence[Expr]]) -> tuple[Expr, ...]:

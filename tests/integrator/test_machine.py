@@ -81,6 +81,19 @@ def blas_threads():
     return {library["num_threads"] for library in threadpool_info() if library["user_api"] == "blas"}
 
 
+@pytest.mark.parametrize(("workers", "threads"), [(None, 2), (1, 1)])
+def test_a_large_function_keeps_the_users_blas_threads_unless_workers_are_given(workers, threads):
+    def drift(x, t):
+        if t == 0.25:
+            seen.update(blas_threads())
+        return -x
+
+    seen = set()
+    with threadpool_limits(2):
+        sm.solve(sm.SDE(drift, sm.diagonal(1), np.ones(100)), t1=1, dt=0.25, check=False, workers=workers)
+        assert seen == {threads} and blas_threads() == {2}
+
+
 def test_workers_and_blas_threads_change_no_digit_of_a_large_linear_system(monkeypatch):
     monkeypatch.setattr("sde_math.solver.resources._WORTH_PROCESSES", 0)
     A, F, H = np.random.default_rng(1).normal(size=(3, 60, 60)) / 8
