@@ -58,7 +58,8 @@ class Design:
     def recording(self, job: Job) -> Job:
         """The run's job, which also stores what this design needs."""
         if self.first_look:
-            points = np.unique(-(-job.grid.steps * np.arange(1, _FIRST_POINTS + 1) // _FIRST_POINTS))
+            count = min(job.grid.steps, _FIRST_POINTS)
+            points = job.grid.steps * np.arange(1, count + 1) // count
             return replace(job, checkpoints=Checkpoints(points, self.first_look))
         # More paths are stored than are run again, so that they can be chosen once their ends are known.
         stored = max(min(_MOST_STORED // (self.count * job.rows.count), _MOST_PATHS), self.paths)

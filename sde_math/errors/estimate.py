@@ -162,8 +162,8 @@ def ranges_of(mean: Floats, variance: Floats) -> Floats:
     """The range of each variable, from its moments (T, n). A small share of it is not lost in rounding."""
     low, high = mean.min(axis=0), mean.max(axis=0)
     ranges = np.maximum((high - low) / 2, 2 * np.sqrt(variance.max(axis=0)))
-    sizes = np.nan_to_num(np.maximum(ranges, 1e-4 * np.maximum(high, -low)), posinf=0.0)
-    return np.where(sizes > 0, sizes, 1.0)
+    sizes = np.maximum(ranges, 1e-4 * np.maximum(high, -low))
+    return np.where((sizes > 0) & (sizes < np.inf), sizes, 1.0)
 
 
 def sizes_of(outcome: Outcome, ranges: Floats) -> Floats:

@@ -179,14 +179,15 @@ class Reruns:
         fresh = SeededNoise(self._run.seed or 0, Stream.CHECK)
         noise, fresh_noise = (one.stretches(paths, job.substeps * first_steps) for one in (self._run.noise, fresh))
         offsets = first_steps if first_steps.any() else first_steps[:1]
-        grid = Segments(job.grid.t0, job.grid.t1, job.grid.dt, job.grid, offsets, int(after.max()), 1)
+        segments = partial(Segments, job.grid.t0, job.grid.t1, job.grid.dt, job.grid, offsets, int(after.max()))
+        grid = segments(1)
         samples = min(4 * job.layout.block_samples, _SAMPLES_AT_ONCE, _SUB_SAMPLES_AT_ONCE // job.substeps)
         width = count // (1 + int(np.count_nonzero(np.diff(first_steps))))
         rerun = replace(
             job,
             dynamics=self._finer if finer else job.dynamics,
             starts=replace(job.starts, x0=state, parameters=job.starts.parameters_of(paths), events=None),
-            grid=replace(grid, parts=parts),
+            grid=segments(parts),
             layout=Layout(count, count * parts * max(samples // (count * parts), 1), 1),
             paths=range(count),
             keep=0,

@@ -45,7 +45,7 @@ class Scenario:
         contains t, it starts at t = 0. Nothing depends on earlier calls.
         """
         scenario, own = cls.of(run), run.options.equation
-        if run.grid.steps > _FEW_STEPS or run.options.x0 is None or own.start_normals:
+        if run.grid.steps > _FEW_STEPS or run.options.x0 is None or own.start_normals or not own.is_traced:
             return scenario
         (x0, parameters), shared = scenario.starts(), np.repeat(own.x0[:, None], scenario.paths, axis=1)
         if not np.linalg.norm(x0 - shared) < _NEAR * np.linalg.norm(shared):

@@ -53,6 +53,7 @@ class Job:
     resumed: Mapping[range, Cloud] | None = None
     """The clouds from which some batches continue. Unless it is None, the outcome has such clouds for a later job."""
     is_one_large_path: bool = False
+    """Its trajectory and its mean may then be one array. That is only for a job that stays in this process."""
 
     def of_paths(self, paths: range) -> "Job":
         if paths == self.paths and not self.resumed:

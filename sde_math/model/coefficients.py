@@ -1,5 +1,6 @@
 """The drift and the diffusion as they were given. This decides whether they become formulas, or stay arrays."""
 
+import math
 from typing import Any, NamedTuple
 
 from sde_math.common.arrays import Floats
@@ -60,18 +61,20 @@ class GivenCoefficients:
 
     def functions(self, x0: Floats, args: Arguments, names: Declarations) -> Functions:
         read = Functions({}, {}, [])
-        may_trace = not self.constant or max(self.constant.shape) <= limits.DIMENSION
+        most = None if is_function(self.drift) else math.inf  # beside a drift of formulas, calls would save nothing
+        if self.constant and max(self.constant.shape) > limits.DIMENSION:
+            most = 0
         for field, given in (("drift", self.drift), ("diffusion", self.diffusion)):
             if not is_function(given):
                 continue
             found, doubts = read_function(
-                given, field, x0, args, names, takes_scalar=self._takes_scalar, may_trace=may_trace
+                given, field, x0, args, names, takes_scalar=self._takes_scalar, most_operations=most
             )
             read.doubts.extend((field, doubt) for doubt in doubts)
             if isinstance(found, Traced):
                 read.traced[field] = found
             else:
-                read.called[field], may_trace = found, not self.may_stay_arrays
+                read.called[field], most = found, 0 if self.may_stay_arrays else most
         if not (self.may_stay_arrays and read.called):
             return read
         if self.constant and is_flat(self.diffusion) and count_nonzero(self.constant.values) > 1:

@@ -173,6 +173,8 @@ class Declarations:
 
     def _read_named(self, parameters: Mapping[str, object], definitions: Mapping[str, object]) -> dict[str, _Named]:
         """Parse the formulas, and sort them by dependency. Parameters that use no others go to `_values` instead."""
+        if not (parameters or definitions):
+            return {}
         names = self._scope(dict.fromkeys([*self._labels, "t"]))
         name_of = {label: name for name, label in self._labels.items()}
         named, uses = {}, {}

@@ -248,7 +248,7 @@ class SDE(Equation):
     def true_to_function(self, differ: FormulasDiffer, *, may_trace: bool) -> SDE:
         """Return a copy that follows the function as it is now (traced again, or called at each step), and warns."""
         field, function = differ.field, self._traced[differ.field].function
-        again = traced(replace(function, most_operations=math.inf), self.declarations) if may_trace else None
+        again = traced(function, self.declarations, math.inf) if may_trace else None
         formulas = {field: again} if isinstance(again, Traced) and again.texts != self._traced[field].texts else {}
         called = replace(function, obstacle=differ.obstacle, is_final=True)
         other = super().changed(**{field: formulas[field].entries if formulas else called})

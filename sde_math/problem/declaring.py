@@ -113,6 +113,7 @@ def taking(kind: Callable[Arguments, Checked]) -> Callable[[Callable[[Checked], 
     declared = declarations(kind)  # type: ignore[arg-type]
     given = inspect.signature(kind).parameters
     signature = inspect.Signature([given[name].replace(annotation=one.type) for name, one in declared.items()])
+    missing: dict[str, Any] = {name: None for name, one in declared.items() if one.is_needed}
 
     def decorate(function: Callable[[Checked], Result]) -> Callable[Arguments, Result]:
         def public(*positional: Any, **named: Any) -> Result:
@@ -120,7 +121,6 @@ def taking(kind: Callable[Arguments, Checked]) -> Callable[[Callable[[Checked], 
                 remedy = _ELSEWHERE.get(name) or suggestion(name, declared)
                 raise SDEMathError(f"{name}: is not an argument of {function.__name__}. {remedy}")
             # A missing argument goes to its check, which refuses it like any other wrong one.
-            missing: dict[str, Any] = {name: None for name, one in declared.items() if one.is_needed}
             return function(kind(**missing | signature.bind_partial(*positional, **named).arguments))  # type: ignore[call-arg]
 
         update_wrapper(public, function, assigned=("__module__", "__name__", "__qualname__"))

@@ -50,7 +50,8 @@ class Plan:
         starts, noise = run.starts(events), self.method.noises(dynamics)[0]
         layout, paths = self.resources.layout, range(run.paths)
         job = Job(dynamics, events.rows, starts, run.grid, noise, layout, paths, run.substeps, run.keep, run.save_every)
-        job = replace(job, is_one_large_path=run.is_large and run.paths == 1)
+        if run.is_large and run.paths == 1 and self.resources.workers == Workers():
+            job = replace(job, is_one_large_path=True)
         return self.check.recording(job) if self.check else job
 
     def check_after(self, outcome: Outcome) -> Design | None:

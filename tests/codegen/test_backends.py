@@ -73,6 +73,7 @@ def test_processes_change_nothing(monkeypatch):
     assert_identical(sm.solve(TEST_SYSTEM, **RUN, workers=1), sm.solve(TEST_SYSTEM, **RUN, workers=2))
 
 
+@pytest.mark.slow
 def test_auto_takes_numba_only_where_it_pays_and_a_small_run_imports_neither_it_nor_qt(home):
     script = """
 import sys, sde_math as sm

@@ -230,6 +230,6 @@ def test_paths_that_stop_at_one_place_have_no_error_there_and_no_heavy_tail(t1):
 
 
 def test_paths_with_their_own_parameters_are_not_judged_by_the_first_ones():
-    rates = np.linspace(1, 150, 1000)
+    rates = np.repeat([1, 150], [900, 100])
     solution = sm.solve(sm.SDE("-k*x", 1, 0, {"k": 1}), "euler", t1=1, dt=0.01, seed=1, parameters={"k": rates})
-    assert solution.error.path > 0.02  # the first hundred alone have less than 0.01
+    assert solution.error.path > 0.02  # the slow paths alone have 0.004

@@ -186,6 +186,7 @@ def test_the_highest_orders_show_on_non_commutative_noise():
     assert "truncation would add" in str(study) and len(study.plot().axes[0].lines) > 2 * len(schemes)
 
 
+@pytest.mark.slow
 def test_a_limited_run_names_the_settings_that_free_it():
     run = {"t1": 1, "dt": 1 / 64, "paths": 64, "seed": 1}
     offer = warning_of(sm.estimate(TEST_SYSTEM, "ito-3.0", **run), "truncation", 'areas="sampled"')

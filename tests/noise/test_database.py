@@ -66,6 +66,7 @@ def test_a_small_run_does_not_wait_for_the_pack_and_logs_what_it_computes(home):
     assert stored(home) == 64
 
 
+@pytest.mark.slow
 def test_extending_by_family_task_and_scheme_writes_files_and_skips_what_is_there(home, capsys):
     assert "Computed 3,032 coefficients; 343 were" in command(capsys, "(((0, 15), (0, 15), (0, 15)), (0, 1, 0))")
     assert "Computed 0 coefficients; 3,375 were" in command(capsys, "--family", "010", "--degree", 14)
@@ -78,6 +79,7 @@ def test_extending_by_family_task_and_scheme_writes_files_and_skips_what_is_ther
     assert f"Computed {(q + 1) ** 3 - 57**3:,} " in command(capsys, "--scheme", "ito-1.5", "--dt", 0.00215, "--c", 1)
 
 
+@pytest.mark.slow
 def test_show_export_import_and_verify(home, capsys, tmp_path):
     assert command(capsys, "--show", "47:33:44_0:0:0") == "3874457388633368/31334948307735906710660485\n"
     command(capsys, "--export", tmp_path / "c_out.csv", "--family", "01", "--degree", 2)

@@ -340,3 +340,29 @@ def test_a_small_system_takes_the_same_forms():
             assert_allclose(sm.solve(sde, "rk-1.0", t1=1, dt=0.1, seed=1).x, expected, rtol=1e-12)
             assert sm.noise_kind(sde) == "commutative"
     assert sm.SDE([0, 0], sparse.eye(2) * 3, [1, 2]) == sm.SDE([0, 0], [[3, 0], [0, 3]], [1, 2])
+
+
+def test_a_failed_path_is_nan_from_there_on_wherever_it_ran():
+    sde = sm.SDE(lambda x, t: np.sqrt(0.5 - t) + 0 * x, sm.diagonal(0.1), np.zeros(100))
+    with ThreadPoolExecutor(1) as executor:
+        for where in ({}, {"executor": executor}):
+            solution = sm.solve(sde, "euler", t1=1, dt=0.25, seed=1, check=False, **where)
+            assert np.isnan(solution.x[0]).all(axis=1).tolist() == [False] * 4 + [True]
+            assert kinds(solution) == ["failed_paths"] and "np.maximum" in solution.warnings[0]
+
+
+def test_beside_a_drift_of_formulas_a_diffusion_is_traced_whatever_its_size():
+    n = 70
+    sde = sm.SDE([f"-x{k + 1}" for k in range(n)], sm.diagonal(lambda x: x / 4), start(n))
+    solution = sm.solve(sde, "euler", t1=0.4, dt=0.01, seed=1, check=False)
+    assert sde.is_traced
+    assert_allclose(solution.final[0], by_hand(np.negative, lambda x, dw: x / 4 * dw, start(n), 0.01, 40, n))
+
+
+def test_a_large_drift_takes_correlated_noises():
+    sde = sm.SDE(ring, np.ones((70, 2)) / 4, start(70), correlation=0.6)
+    solution = sm.solve(sde, "euler", t1=0.4, dt=0.01, seed=1)
+    assert_allclose(
+        solution.final[0], by_hand(ring, lambda x, dw: (1.6 * dw[0] + 0.8 * dw[1]) / 4, start(70), 0.01, 40, 2)
+    )
+    assert not sde.is_traced and 0.4 < solution.error.path / true_error(sde, solution, 8) < 2.5

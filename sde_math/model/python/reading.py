@@ -38,7 +38,14 @@ def used_args(args: Arguments, functions: Iterable[PythonFunction]) -> tuple[Any
 
 
 def read_function(
-    given: Any, field: str, x0: Floats, args: Arguments, names: Declarations, *, takes_scalar: bool, may_trace: bool
+    given: Any,
+    field: str,
+    x0: Floats,
+    args: Arguments,
+    names: Declarations,
+    *,
+    takes_scalar: bool,
+    most_operations: float | None,
 ) -> tuple[Traced | PythonFunction, list[str]]:
     """Return the function, traced if possible, and the warnings about it."""
     is_new = not isinstance(given, PythonFunction)
@@ -48,7 +55,7 @@ def read_function(
     doubts = []
     with holding(ONE_THREAD):
         function = PythonFunction.read(given, field, x0, args, takes_scalar=takes_scalar)
-        found = traced(function, names, may_trace=may_trace)
+        found = traced(function, names, most_operations)
         name = function.guessed_time() if is_new else ""
     if function.is_flat and is_new and not isinstance(given, list | tuple):
         doubts.append(_SHARED_NOISE)

@@ -31,9 +31,11 @@ _ARRAY_MAKERS = (
 )
 
 
-def traced(function: PythonFunction, names: Declarations, *, may_trace: bool = True) -> Traced | PythonFunction:
+def traced(
+    function: PythonFunction, names: Declarations, most_operations: float | None = None
+) -> Traced | PythonFunction:
     """Return the function with its formulas. If tracing fails, return it with the reason in `obstacle`."""
-    most = _most_operations(function, names.n) if may_trace else 0
+    most = _most_operations(function, names.n, most_operations)
     points, generators = list(function.points(_POINTS if most else _POINTS_IF_LARGE)), Generators(function.objects)
     trials: list[Floats] = []
     if generators.are_used_by(lambda: trials.append(values_at(function, points))):
@@ -54,11 +56,12 @@ def traced(function: PythonFunction, names: Declarations, *, may_trace: bool = T
     return found
 
 
-def _most_operations(function: PythonFunction, n: int) -> float:
+def _most_operations(function: PythonFunction, n: int, given: float | None) -> float:
     if max(function.shape) > limits.DIMENSION:
         return 0
-    if function.most_operations is not None:
-        return function.most_operations
+    for limit in (given, function.most_operations):
+        if limit is not None:
+            return limit
     return math.inf if n <= FEW_VARIABLES else _PAYING_OPERATIONS * (n <= MANY_VARIABLES)
 
 

@@ -16,7 +16,6 @@ from sde_math.noise.integrals.joining import StepIntegrals
 from sde_math.problem.run import Run
 from sde_math.schemes.array_steps import ArrayDynamics, ArrayParts
 from sde_math.schemes.catalogue import function_schemes
-from sde_math.schemes.traits import Order
 from sde_math.solver.methods.functions import Functions
 
 _PASSES_TO_REFINE = 4
@@ -27,8 +26,6 @@ class ArrayFunctions(Functions):
 
     def __init__(self, run: Run, rules: Rules) -> None:
         super().__init__(run, rules)
-        if self._system.structure == "additive" and run.scheme.r == 1 and run.is_smooth:
-            self.traits = replace(self.traits, order=Order(1.0, 1))
         noise = self._system.noise
         if isinstance(noise, PythonFunction) and noise.shape[1:] == (self._system.n,) and run.is_large:
             hint = "The diffusion returns a square matrix. If that is diagonal, sm.diagonal(…) is much faster."

@@ -29,6 +29,7 @@ from sde_math.schemes.calling import Parts
 from sde_math.schemes.function_steps import FunctionDynamics, KnownValues
 from sde_math.schemes.runge_kutta import evaluations, runge_kutta_program
 from sde_math.schemes.structure import integrals_for_noise, noise_kind_of
+from sde_math.schemes.traits import Order
 from sde_math.solver.methods.method import OneStepMethod
 
 _SECONDS_FOR_A_CALL, _SECONDS_FOR_A_BATCH, _PASSES_FOR_AN_ENTRY = 3e-6, 50e-6, 12  # reference seconds
@@ -100,6 +101,9 @@ class Functions(OneStepMethod):
                 for one in system.functions
             ),
         )
+        # Euler has order 1 for additive noise, and an estimate from longer steps relies on the order.
+        if run.scheme.r == 1 and run.has_large_functions and run.is_smooth and noise_kind_of(system) == "additive":
+            self.traits = replace(self.traits, order=Order(1.0, 1))
 
     def _needed(self, run: Run) -> NeededIntegrals:
         kind, options = noise_kind_of(self._system), run.options
