@@ -75,7 +75,7 @@ def beside_loops() -> dict[str, float]:
 
 
 def beside_peers() -> dict[str, float]:
-    """Diffrax's best solver has order ½ here, so its time for 1e-4 is projected from its error with 512 steps."""
+    """GeneralShARK has order ½ here, so its time for 1e-4 is projected from its error with 512 steps."""
     from peers import diffrax_on_noise, diffrax_run, sdeint_run
 
     warm_up()
