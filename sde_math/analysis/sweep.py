@@ -104,7 +104,7 @@ def _telling_values(base: Options, points: dict[str, Floats], shape: tuple[int, 
         with collecting_warnings(pass_on=False):
             run = read_run(replace(base, parameters=points, paths=1, dt=abs(base.t1 - base.t0) or 1), ends_only=True)
         starts, every = run.starts(), np.arange(run.paths)
-        rates = drift_rates(run.sde.system(run.free), starts.x0_of(every), run.grid.t0, starts.parameters_of(every))
+        rates = drift_rates(run.system, starts.x0_of(every), run.grid.t0, starts.parameters_of(every))
         if (rates := np.nan_to_num(rates, posinf=0.0)).max() > _FASTER * rates[indices].max():
             indices.append(int(rates.argmax()))
     return [int(index) for index in indices]

@@ -56,7 +56,7 @@ def pushed_beyond_clamp(run: Run, kept: Floats, final: Floats, sizes: Floats) ->
         return None
     times = run.grid.times(run.saved_points)
     times, kept = (times[1:], kept[:, 1:]) if len(kept) else (times[-1:], final[:_MOST_SAMPLES, None])
-    system = sde.system(run.free)
+    system = run.system
     every = slice(None, None, -(-kept[:, :, 0].size // _MOST_SAMPLES))
     states, parameters = kept[:, every].transpose(2, 0, 1), run.starts().parameters_of(np.arange(len(kept)))
     for bound in (bound for bound in bounds if bound.rule == "clamp"):

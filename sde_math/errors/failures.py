@@ -64,7 +64,7 @@ def _instability(run: Run, final: Floats) -> Diagnostic | None:
     farthest, dt, starts = final[path[0]], run.grid.dt, run.starts()
     if (size := float(np.abs(farthest).max())) < _RUNAWAY * max(np.abs(starts.x0_of(path)).max(), 1.0):
         return None
-    drift = drift_at(run.sde.system(run.free), farthest, run.grid.t1, starts.parameters_of(path)[:, 0])
+    drift = drift_at(run.system, farthest, run.grid.t1, starts.parameters_of(path)[:, 0])
     with np.errstate(all="ignore"):
         direction = farthest / size
         if not dt * (drift / size) @ direction < -STABILITY_LIMIT * direction @ direction:

@@ -35,7 +35,7 @@ class Scenario:
         starts = replace(starts, noise=replace(PILOT_NOISE, seed=1))
         parameters = np.broadcast_to(starts.parameters_of(paths), (len(run.free), len(paths)))
         sample = np.concatenate([starts.x0_of(paths), parameters]).tobytes()
-        return cls(sde.system(run.free), sde.bounds_with(run.free), run.grid.t0, run.grid.t1, len(paths), sample)
+        return cls(run.system, sde.bounds_with(run.free), run.grid.t0, run.grid.t1, len(paths), sample)
 
     @classmethod
     def for_truncation(cls, run: Run) -> "Scenario":

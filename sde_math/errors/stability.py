@@ -87,7 +87,7 @@ def find_stiffness(run: Run, final: Floats, steps: float) -> Diagnostic | None:
     """A warning if many steps only keep a fast part stable. The paths end in `final` (paths, n), after `steps`."""
     if steps < _MANY_STEPS or not (run.scheme.is_explicit and run.equation.is_traced):
         return None
-    system, span = run.sde.system(run.free), run.grid.span
+    system, span = run.system, run.grid.span
     paths = np.arange(min(len(final), _PATHS))
     state, parameters = final[paths].T, run.starts().parameters_of(paths)
     jacobians = _drift_jacobians(system, state, run.grid.t1, parameters)

@@ -19,10 +19,12 @@ def warn_of_step(finished: Finished, reruns: Reruns, compared: Richardson, desig
     """Warn if the step is visible in the result. If the cause is chaos, returns where the paths separate."""
     points, dt = compared.pairs.points, finished.run.grid.dt
     start = finished.outcome.mean[finished.run.saved_points.searchsorted(points[0]) - 1]
-    biased, separated = compared.in_statistics(start), compared.in_paths(start, finished.ranges)
+    biased = compared.in_statistics(start)
     if finished.run.is_large:  # among so many variables, chance alone would separate some
         row = finished.first_rough_row(compared)
         separated = None if row is None else Finding("paths", row, int(compared.path_errors[row].argmax()), 1.0)
+    else:
+        separated = compared.in_paths(start, finished.ranges)
     is_chaotic = separated is not None and magnifies_changes(finished, reruns, compared.pairs, separated.row)
     if biased and is_chaotic and not design.is_whole:
         biased = None if np.any(compared.path_errors[: biased.row + 1] > _LINEAR * finished.ranges) else biased

@@ -47,17 +47,12 @@ def bridge_matrix(parts: int, degrees: int) -> Floats:
     return matrix.reshape(degrees, -1)
 
 
-def bridged(zeta: Floats, fresh: Floats) -> Floats:
-    """Rᵀζ + (1 − RᵀR)η, the ζ of the sub-steps given that of their step.
-
-    `zeta` has shape (degrees, …). The fresh normals η and the result have shape (degrees, parts, …).
-    """
-    fine: Floats = fresh + bridge_shifts(zeta, fresh)
-    return fine
-
-
 def bridge_shifts(zeta: Floats, fresh: Floats) -> Floats:
-    """Rᵀ(ζ − Rη), which `bridged` adds to η. With one degree it is the same for all parts, and has only one."""
+    """Rᵀ(ζ − Rη). Added to the fresh normals η, it gives the ζ of the sub-steps, given that of their step.
+
+    `zeta` has shape (degrees, …). η and the result have shape (degrees, parts, …). With one degree the shift is the
+    same for all parts, and the result has only one.
+    """
     degrees, parts = fresh.shape[:2]
     bridge = bridge_matrix(parts, degrees)
     residual = zeta.reshape(degrees, -1) - bridge @ fresh.reshape(degrees * parts, -1)

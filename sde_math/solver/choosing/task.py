@@ -73,7 +73,7 @@ class Task:
     def system(self, options: Options) -> System:
         with trying():
             run = read_run(replace(options, parameters=self.values[0]) if self.values else options)
-        return run.sde.system(run.free)
+        return run.system
 
     def base(self) -> Options:
         """The options with the longest step that may be used, which is the spacing of the results."""

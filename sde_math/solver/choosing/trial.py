@@ -206,7 +206,7 @@ class Trial:
     def _wipes_out_a_mode(self, compared: Richardson) -> bool:
         """Long implicit steps damp an oscillation or a growth away on both step sizes, which then agree."""
         run, paths = self._plan.run, compared.paths[:_FEWEST_PATHS]
-        system, starts = run.sde.system(run.free), run.starts()
+        system, starts = run.system, run.starts()
         rows = np.linspace(0, len(compared.finer) - 1, _STATES_FOR_RATES).astype(int)
         places = [(compared.finer[row, : system.n, : len(paths)], float(compared.pairs.times[row])) for row in rows]
         rates = [undamped_rate(system, state, time, starts.parameters_of(paths)) for state, time in places]
