@@ -11,6 +11,7 @@ from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 from timing import best_of, print_heading, print_machine, print_row, seconds
 
 import sde_math as sm
@@ -70,19 +71,25 @@ def patterns(dt: float = 1.0, *, is_additive: bool = False) -> Case:
 
 
 def growth() -> None:
-    def solve(n: int) -> None:
-        sde = sm.SDE(lambda x: np.roll(x, 1) + np.roll(x, -1) - x - x**3, sm.diagonal(lambda x: 0.1 * x), np.ones(n))
+    diffusions = {
+        "diagonal": lambda n: sm.diagonal(lambda x: 0.1 * x),
+        "sparse": lambda n: sparse.diags([0.1, 0.1], [0, 1], shape=(n, n)),
+    }
+
+    def solve(form: str, n: int) -> None:
+        sde = sm.SDE(lambda x: np.roll(x, 1) + np.roll(x, -1) - x - x**3, diffusions[form](n), np.ones(n))
         sm.solve(sde, t1=1, dt=0.01, seed=1)
 
-    print_heading("variables", "seconds", "ns for a variable and step", "peak, MB", "bytes for a variable")
-    solve(100)
-    for n in (1000, 10_000, 100_000, 1_000_000):
-        time = min(seconds(partial(solve, n)) for _ in range(3))
-        tracemalloc.start()
-        solve(n)
-        peak = tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
-        print_row(f"{n:,}", time, round(1e7 * time / n), round(peak / 1e6), round(peak / n))
+    print_heading("diffusion", "variables", "seconds", "ns for a variable and step", "peak, MB", "bytes for a variable")
+    for form in diffusions:
+        solve(form, 100)
+        for n in (1000, 10_000, 100_000, 1_000_000):
+            time = min(seconds(partial(solve, form, n)) for _ in range(3))
+            tracemalloc.start()
+            solve(form, n)
+            peak = tracemalloc.get_traced_memory()[1]
+            tracemalloc.stop()
+            print_row(form, f"{n:,}", time, round(1e7 * time / n), round(peak / 1e6), round(peak / n))
 
 
 def main() -> None:
